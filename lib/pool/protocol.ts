@@ -1,0 +1,54 @@
+import type { Thrown } from './thrown.js';
+
+export interface WorkerStart {
+  /** The absolute path or URL of the worker module. */
+  module: string;
+  setupArgs: readonly unknown[];
+  maxJobs: number;
+  maxMemory: number;
+  /** Results pass through JSON, which drops what it cannot hold, where they would otherwise be refused. */
+  json: boolean;
+}
+
+export type Invocation = readonly [method: string, args: readonly unknown[]];
+
+export type ToWorker =
+  | readonly [type: 'start', start: WorkerStart]
+  // Calls are numbered from `first`. None may start after `deadline`, except the first of a batch that `leads`.
+  | readonly [type: 'calls', first: number, leads: boolean, deadline: number, calls: readonly Invocation[]]
+  | readonly [type: 'end', teardownArgs: readonly unknown[]];
+
+/** A worker answers calls in the order that it got them, so answers need no id. */
+export type FromWorker =
+  | readonly [type: 'ready']
+  | readonly [type: 'failed', error: Thrown]
+  | readonly [type: 'result', value: unknown]
+  | readonly [type: 'threw', error: Thrown]
+  | readonly [type: 'message', value: unknown]
+  // It did not start call number `first`, and drops all that follow until a batch that leads.
+  | readonly [type: 'returned', first: number]
+  // It has passed its job or memory limit.
+  | readonly [type: 'spent']
+  | readonly [type: 'output', stream: OutputName, chunk: Uint8Array]
+  | readonly [type: 'ended', error?: Thrown];
+
+/** A method that every worker has, and that does nothing. */
+export const PING = '(warm-up)';
+
+export type OutputName = 'stdout' | 'stderr';
+
+/** A worker process reads and writes frames on its own pair of pipes, out of user code's way. */
+export const CALLS_FD = 3;
+export const ANSWERS_FD = 4;
+
+/** Where a worker keeps the function behind `messageParent`, so that any copy of this package finds it. */
+export const MESSAGE_PARENT: unique symbol = Symbol.for('transform-farm.messageParent');
+
+// Held from the start, because user code may install fake timers.
+const { hrtime } = process;
+
+/** Milliseconds on the monotonic clock that all processes of a machine share. */
+export function now(): number {
+  const time = hrtime();
+  return time[0] * 1e3 + time[1] / 1e6;
+}

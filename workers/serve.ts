@@ -1,0 +1,143 @@
+import { FarmError } from '../lib/errors.js';
+import { type FromWorker, now, PING, type ToWorker, type WorkerStart } from '../lib/pool/protocol.js';
+import type { Thrown } from '../lib/pool/thrown.js';
+import { findExport, type LoadedModule, listExports, loadModule } from './load.js';
+
+/** What a runtime gives the job loop. */
+export interface Host {
+  /** Returns only when the parent can read the message, so that a crash cannot lose it. */
+  send(message: FromWorker): void;
+  close(): void;
+  /** Bytes that this worker holds. */
+  memory(): number;
+}
+
+export interface JobLoop {
+  receive(message: ToWorker): void;
+  messageParent(message: unknown): void;
+  /** No further call starts. */
+  abandon(): void;
+}
+
+type Batch = Extract<ToWorker, readonly ['calls', ...unknown[]]>;
+
+/** The job loop, the same in every runtime: loads the module, then runs calls one at a time, in order. */
+export function serve(host: Host): JobLoop {
+  const inbox: ToWorker[] = [];
+  let start: WorkerStart;
+  let module: LoadedModule;
+  let working = false;
+  let abandoned = false;
+  let jobs = 0;
+  let spent = false;
+  let dropping = false;
+
+  async function work(): Promise<void> {
+    working = true;
+    for (let message = inbox.shift(); message && !abandoned; message = inbox.shift()) {
+      if (message[0] === 'calls') await runBatch(message);
+      else if (message[0] === 'start') await load(message[1]);
+      else await end(message[1]);
+    }
+    working = false;
+  }
+
+  async function load(options: WorkerStart): Promise<void> {
+    start = options;
+    try {
+      module = await loadModule(start.module);
+      await findExport(module, 'setup')?.(...start.setupArgs);
+      host.send(['ready']);
+    } catch (error) {
+      host.send(['failed', encode(error)]);
+    }
+  }
+
+  async function runBatch([, first, leads, deadline, calls]: Batch): Promise<void> {
+    if (leads) dropping = false;
+    let number = first;
+    for (const [method, args] of calls) {
+      if (dropping || abandoned) return;
+      if (!(leads && number === first) && (spent || now() > deadline)) {
+        dropping = true;
+        host.send(['returned', number]);
+        return;
+      }
+      number++;
+      let answer: FromWorker;
+      try {
+        const result = method === PING ? undefined : lookUp(method)(...args);
+        answer = [
+          'result',
+          typeof (result as PromiseLike<unknown> | null)?.then === 'function' ? await result : result,
+        ];
+      } catch (error) {
+        answer = ['threw', encode(error)];
+      }
+      if (method !== PING) checkLimits();
+      reply(method, answer);
+    }
+  }
+
+  function lookUp(method: string): (...args: unknown[]) => unknown {
+    const found = findExport(module, method);
+    if (found) return found;
+    const { suggest } = require('../lib/options.js') as typeof import('../lib/options.js');
+    const advice = suggest(method, listExports(module));
+    throw new FarmError('ERR_FARM_NO_SUCH_METHOD', `${start.module} exports no function "${method}". ${advice}`);
+  }
+
+  function checkLimits(): void {
+    spent ||= ++jobs >= start.maxJobs || (start.maxMemory < Infinity && host.memory() > start.maxMemory);
+    if (spent) host.send(['spent']);
+  }
+
+  function reply(method: string, answer: FromWorker): void {
+    try {
+      host.send(start.json && answer[0] === 'result' ? ['result', throughJson(answer[1])] : answer);
+    } catch (error) {
+      host.send(['threw', encode(unsendable(`${method}()`, 'result', answer[1], error))]);
+    }
+  }
+
+  async function end(args: readonly unknown[]): Promise<void> {
+    try {
+      await findExport(module, 'teardown')?.(...args);
+      host.send(['ended']);
+    } catch (error) {
+      host.send(['ended', encode(error)]);
+    }
+    host.close();
+  }
+
+  return {
+    receive(message) {
+      inbox.push(message);
+      if (!working) work();
+    },
+    messageParent(message) {
+      try {
+        host.send(['message', start.json ? throughJson(message) : message]);
+      } catch (error) {
+        throw unsendable('messageParent()', 'message', message, error);
+      }
+    },
+    abandon() {
+      abandoned = true;
+    },
+  };
+}
+
+function throughJson(value: unknown): unknown {
+  return JSON.parse(JSON.stringify({ value })).value;
+}
+
+// The modules for failures load on the first one, which keeps a worker's start short.
+function encode(error: unknown): Thrown {
+  return (require('../lib/pool/thrown.js') as typeof import('../lib/pool/thrown.js')).encodeThrown(error);
+}
+
+function unsendable(job: string, name: string, value: unknown, cause: unknown): Error {
+  const { explainUnsendable } = require('../lib/pool/unsendable.js') as typeof import('../lib/pool/unsendable.js');
+  return explainUnsendable(job, name, value, cause);
+}
