@@ -17,7 +17,7 @@ export async function loadModule(file: string): Promise<LoadedModule> {
     return createJiti(file, { fsCache: false, interopDefault: false }).import<LoadedModule>(file);
   }
   // require() starts faster, but passes by the hooks that a loader flag installs.
-  if (!file.endsWith('.mjs') && !LOADER_FLAG.test(process.execArgv.join(' '))) {
+  if (!file.endsWith('.mjs') && !LOADER_FLAG.test([...process.execArgv, process.env.NODE_OPTIONS].join(' '))) {
     try {
       return require(file);
     } catch (error) {

@@ -1,4 +1,5 @@
 import { FarmError } from '../lib/errors.js';
+import { encodeFrame } from '../lib/pool/frames.js';
 import { type FromWorker, now, PING, type ToWorker, type WorkerStart } from '../lib/pool/protocol.js';
 import type { Thrown } from '../lib/pool/thrown.js';
 import { findExport, type LoadedModule, listExports, loadModule } from './load.js';
@@ -19,6 +20,7 @@ export interface JobLoop {
   abandon(): void;
 }
 
+type Answer = Extract<FromWorker, readonly ['result' | 'threw', ...unknown[]]>;
 type Batch = Extract<ToWorker, readonly ['calls', ...unknown[]]>;
 
 /** The job loop, the same in every runtime: loads the module, then runs calls one at a time, in order. */
@@ -29,6 +31,7 @@ export function serve(host: Host): JobLoop {
   let working = false;
   let abandoned = false;
   let jobs = 0;
+  let batches = 0;
   let spent = false;
   let dropping = false;
 
@@ -37,6 +40,7 @@ export function serve(host: Host): JobLoop {
     for (let message = inbox.shift(); message && !abandoned; message = inbox.shift()) {
       if (message[0] === 'calls') await runBatch(message);
       else if (message[0] === 'start') await load(message[1]);
+      else if (message[0] === 'unreadable') refuse(message[1]);
       else await end(message[1]);
     }
     working = false;
@@ -53,7 +57,13 @@ export function serve(host: Host): JobLoop {
     }
   }
 
+  function refuse(cause: unknown): void {
+    dropping = true;
+    host.send(['refused', batches++, encode(cause)]);
+  }
+
   async function runBatch([, first, leads, deadline, calls]: Batch): Promise<void> {
+    batches++;
     if (leads) dropping = false;
     let number = first;
     for (const [method, args] of calls) {
@@ -63,19 +73,17 @@ export function serve(host: Host): JobLoop {
         host.send(['returned', number]);
         return;
       }
-      number++;
-      let answer: FromWorker;
+      let answer: Answer;
       try {
         const result = method === PING ? undefined : lookUp(method)(...args);
-        answer = [
-          'result',
-          typeof (result as PromiseLike<unknown> | null)?.then === 'function' ? await result : result,
-        ];
+        const isAsync = typeof (result as PromiseLike<unknown> | null)?.then === 'function';
+        answer = ['result', isAsync ? await result : result, number];
       } catch (error) {
-        answer = ['threw', encode(error)];
+        answer = ['threw', encode(error), number];
       }
       if (method !== PING) checkLimits();
       reply(method, answer);
+      number++;
     }
   }
 
@@ -92,11 +100,11 @@ export function serve(host: Host): JobLoop {
     if (spent) host.send(['spent']);
   }
 
-  function reply(method: string, answer: FromWorker): void {
+  function reply(method: string, answer: Answer): void {
     try {
-      host.send(start.json && answer[0] === 'result' ? ['result', throughJson(answer[1])] : answer);
+      host.send(start.json && answer[0] === 'result' ? ['result', throughJson(answer[1]), answer[2]] : answer);
     } catch (error) {
-      host.send(['threw', encode(unsendable(`${method}()`, 'result', answer[1], error))]);
+      host.send(['threw', encode(unsendable(`${method}()`, 'result', answer[1], error)), answer[2]]);
     }
   }
 
@@ -117,7 +125,7 @@ export function serve(host: Host): JobLoop {
     },
     messageParent(message) {
       try {
-        host.send(['message', start.json ? throughJson(message) : message]);
+        host.send(['message', encodeFrame(start.json ? throughJson(message) : message)]);
       } catch (error) {
         throw unsendable('messageParent()', 'message', message, error);
       }

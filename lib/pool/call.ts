@@ -32,8 +32,11 @@ export interface Call {
   crashes: number;
   /** Its key was bound to a seat for its sake, and no call with that key has started there yet. */
   bindsKey: boolean;
-  /** Set while it is with a worker: its number there, and the time after which that worker will not start it. */
+  /** A worker could not read a batch that it was in. */
+  suspect: boolean;
+  /** Set while it is with a worker: its number and its batch's, and the time after which it will not start there. */
   number: number;
+  batch: number;
   deadline: number;
   /** Set while it waits. */
   heap: CallHeap | undefined;
@@ -41,18 +44,27 @@ export interface Call {
 }
 
 /** A call that was sent cannot be withdrawn and moved memory cannot be sent again, so these wait for an idle worker. */
-export function travelsAlone({ options }: Call): boolean {
-  return options.signal !== undefined || options.transfer !== undefined;
+export function travelsAlone({ options, suspect }: Call): boolean {
+  return options.signal !== undefined || options.transfer !== undefined || suspect;
 }
 
-/** A rough size in bytes, from the strings and buffers near the top of a value. */
-export function weigh(value: unknown, depth: number = 4): number {
+/** A rough size in bytes, from the strings and buffers near the top of its arguments. */
+export function weigh({ args }: Call): number {
+  try {
+    return sizeOf(args, 4);
+  } catch {
+    // A getter threw. It will again when the call is sent, which reports it.
+    return Infinity;
+  }
+}
+
+function sizeOf(value: unknown, depth: number): number {
   if (typeof value === 'string') return value.length;
   if (typeof value !== 'object' || value === null) return 8;
   if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) return value.byteLength;
-  if (Array.isArray(value) && value.length > 16) return value.length * weigh(value[0], depth - 1);
   if (depth <= 0) return 64;
+  if (Array.isArray(value) && value.length > 16) return value.length * sizeOf(value[0], depth - 1);
   let weight = 0;
-  for (const member of Array.isArray(value) ? value : Object.values(value)) weight += weigh(member, depth - 1);
+  for (const member of Array.isArray(value) ? value : Object.values(value)) weight += sizeOf(member, depth - 1);
   return weight;
 }

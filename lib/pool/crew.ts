@@ -41,6 +41,10 @@ export class Crew {
     this.#pauseOver = new Alarm(events.available);
     this.#workerEvents = {
       ...events,
+      started: () => {
+        this.#failure = undefined;
+        this.#killedStarts = 0;
+      },
       failedToStart: (worker, error) => this.#failedToStart(worker.seat, error),
       idled: (worker) => {
         if (this.count((other) => !other.retiring) > settings.minWorkers) worker.retire();
@@ -56,7 +60,10 @@ export class Crew {
   }
 
   start(seat: number): void {
+    // After a failure, one start at a time. Starts that overlap would each wait for the other, and never give up.
+    if (this.#failure && this.#isStarting()) return;
     if (this.#failure && now() < this.#failure.pausedUntil) {
+      this.#pauseOver.ringBy(this.#failure.pausedUntil);
       this.#events.unstaffed(seat, this.#failure.error);
       return;
     }
@@ -74,17 +81,17 @@ export class Crew {
     for (const worker of this.seats) worker?.retire();
   }
 
+  #isStarting(): boolean {
+    return this.seats.some((worker) => worker?.state === 'starting');
+  }
+
   #failedToStart(seat: number, error: unknown): void {
     const time = now();
+    const before = this.#failure && time - this.#failure.pausedUntil < MAX_PAUSE_MS ? this.#failure.count : 0;
     // Workers that were started together fail together, which is one failure.
-    if (this.count((worker) => worker.state === 'starting') === 0) {
-      const recent = this.#failure !== undefined && time - this.#failure.pausedUntil < MAX_PAUSE_MS;
-      const count = recent ? (this.#failure?.count ?? 0) + 1 : 1;
-      const pause = count === 1 ? 0 : Math.min(FIRST_PAUSE_MS * 2 ** (count - 2), MAX_PAUSE_MS);
-      this.#failure = { error, count, pausedUntil: time + pause };
-    } else {
-      this.#failure = { error, count: this.#failure?.count ?? 0, pausedUntil: time + FIRST_PAUSE_MS };
-    }
+    const count = this.#isStarting() ? before : before + 1;
+    const pause = count < 2 ? 0 : Math.min(FIRST_PAUSE_MS * 2 ** (count - 2), MAX_PAUSE_MS);
+    this.#failure = { error, count, pausedUntil: time + pause };
     this.#pauseOver.ringBy(this.#failure.pausedUntil);
     this.#events.unstaffed(seat, error);
   }
@@ -93,10 +100,7 @@ export class Crew {
     this.seats[worker.seat] = undefined;
     this.forced ||= worker.forced;
     this.teardownFailure ??= worker.teardownFailure;
-    if (worker.state === 'ready') {
-      this.crashed++;
-      this.#killedStarts = 0;
-    }
+    if (worker.state === 'ready') this.crashed++;
     if (crashed) this.#events.crashed(crashed, exit);
     if (worker.state === 'starting') {
       const wasKilled = exit.signal === 'SIGKILL' || exit.signal === 'SIGTERM';

@@ -1,4 +1,5 @@
-import { DefaultSerializer, deserialize } from 'node:v8';
+import { DefaultDeserializer, DefaultSerializer } from 'node:v8';
+import type { Unreadable } from './protocol.js';
 
 const HEADER = Buffer.alloc(4);
 
@@ -13,8 +14,23 @@ export function encodeFrame(message: unknown): Buffer {
   return frame;
 }
 
+export function decodeFrame(frame: Buffer): unknown {
+  const deserializer = new FrameDeserializer(frame.subarray(HEADER.length));
+  deserializer.readHeader();
+  return deserializer.readValue();
+}
+
+/** The message in a frame, or what stands in for it. */
+export function readFrame<Message>(frame: Buffer): Message | Unreadable {
+  try {
+    return decodeFrame(frame) as Message;
+  } catch (error) {
+    return ['unreadable', error];
+  }
+}
+
 /** Returns a function to feed a byte stream to, in chunks of any size. */
-export function frameReader<Message>(receive: (message: Message) => void): (chunk: Buffer) => void {
+export function frameReader<Message>(receive: (message: Message | Unreadable) => void): (chunk: Buffer) => void {
   // The frame, or else the header, that the last chunk left unfinished.
   let body: Buffer | undefined;
   let filled = 0;
@@ -31,9 +47,8 @@ export function frameReader<Message>(receive: (message: Message) => void): (chun
           return;
         }
         // Buffers in a message are views of its frame, and a view of the chunk would keep the whole chunk alive.
-        body = Buffer.allocUnsafe(chunk.readUInt32LE(offset));
+        body = Buffer.allocUnsafe(HEADER.length + chunk.readUInt32LE(offset));
         filled = 0;
-        offset += HEADER.length;
       }
       const copied = chunk.copy(body, filled, offset);
       filled += copied;
@@ -41,8 +56,22 @@ export function frameReader<Message>(receive: (message: Message) => void): (chun
       if (filled === body.length) {
         const whole = body;
         body = undefined;
-        receive(deserialize(whole));
+        receive(readFrame(whole));
       }
     }
   };
+}
+
+const readView: (this: DefaultDeserializer) => ArrayBufferView = Reflect.get(
+  DefaultDeserializer.prototype,
+  '_readHostObject',
+);
+
+/** Node makes every typed array a view of the frame. Only of a Buffer do users expect that `.buffer` holds more. */
+class FrameDeserializer extends DefaultDeserializer {
+  _readHostObject(): ArrayBufferView {
+    const view = readView.call(this);
+    if (Buffer.isBuffer(view)) return view;
+    return Reflect.construct(view.constructor, [view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength)]);
+  }
 }

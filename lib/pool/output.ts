@@ -1,4 +1,5 @@
 import { PassThrough, Readable } from 'node:stream';
+import { setImmediate } from 'node:timers/promises';
 import type { OutputName } from './protocol.js';
 
 const NEWLINE = 0x0a;
@@ -6,6 +7,9 @@ const NEWLINE = 0x0a;
 const MAX_LINE_BYTES = 8 * 1024 * 1024;
 /** Past this much that a reader has not taken, output goes to the parent's own stream. */
 const MAX_UNREAD_BYTES = 64 * 1024 * 1024;
+
+/** Finishes each line that a worker has begun, for a parent that exits without ending its pool. */
+const unfinished = new Set<() => void>();
 
 export interface OutputSource {
   write(chunk: Uint8Array): void;
@@ -33,14 +37,20 @@ export class Output {
 
   /** One worker's way in. It passes on whole lines only, so that workers cannot split each other's. */
   addSource(): OutputSource {
+    // Loaded now, since a failure to load it can be reported for a worker's start but not for its output.
+    const mergeStream = require('merge-stream') as typeof import('merge-stream');
     let lines: PassThrough | undefined;
     let held: Uint8Array[] = [];
     let heldBytes = 0;
     const pass = (last: Uint8Array): void => {
-      lines ??= this.#openLines();
+      lines ??= this.#openLines(mergeStream);
       lines.write(Buffer.concat([...held, last]));
       held = [];
       heldBytes = 0;
+    };
+    const finishLine = (): void => {
+      if (heldBytes > 0) pass(Uint8Array.of(NEWLINE));
+      setUnfinished(finishLine, false);
     };
     return {
       write(chunk) {
@@ -48,9 +58,10 @@ export class Output {
         if (cut > 0) pass(chunk.subarray(0, cut));
         if (cut < chunk.length) held.push(chunk.subarray(cut));
         heldBytes += chunk.length - cut;
+        setUnfinished(finishLine, heldBytes > 0);
       },
       end() {
-        if (heldBytes > 0) pass(Uint8Array.of(NEWLINE));
+        finishLine();
         lines?.end();
       },
     };
@@ -58,14 +69,13 @@ export class Output {
 
   async end(): Promise<void> {
     // What the last source wrote may still be on its way through the merged stream.
-    if (this.#merged) await new Promise(setImmediate);
+    if (this.#merged) await setImmediate();
     this.#ended = true;
     this.#readable?.push(null);
   }
 
-  #openLines(): PassThrough {
+  #openLines(mergeStream: typeof import('merge-stream')): PassThrough {
     if (this.#merged === undefined) {
-      const mergeStream = require('merge-stream') as typeof import('merge-stream');
       // The merged stream ends with its last source, so one that never ends keeps it open between workers.
       this.#merged = mergeStream(new PassThrough());
       this.#merged.on('data', (chunk: Buffer) => this.#route(chunk));
@@ -84,6 +94,23 @@ export class Output {
       readable.readableLength < MAX_UNREAD_BYTES &&
       (readable.readableFlowing || readable.listenerCount('data') + readable.listenerCount('readable') > 0);
     if (isRead) readable.push(chunk);
-    else process[this.#name].write(chunk);
+    else forward(process[this.#name], chunk);
   }
+}
+
+/** Like console.log, this does not end the parent when whoever read its output has gone, as in `build | head`. */
+function forward(stream: NodeJS.WriteStream, chunk: Buffer): void {
+  stream.write(chunk, (error) => {
+    if (error && stream.listenerCount('error') === 0) stream.once('error', () => {});
+  });
+}
+
+function setUnfinished(finishLine: () => void, isUnfinished: boolean): void {
+  if (isUnfinished && unfinished.size === 0) process.on('beforeExit', finishLines);
+  if (isUnfinished) unfinished.add(finishLine);
+  else if (unfinished.delete(finishLine) && unfinished.size === 0) process.off('beforeExit', finishLines);
+}
+
+function finishLines(): void {
+  for (const finishLine of unfinished) finishLine();
 }

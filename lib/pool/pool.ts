@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
-import { serialize } from 'node:v8';
+import { deserialize, serialize } from 'node:v8';
 import * as is from '../options.js';
 import type { RunOptions } from './call.js';
 import { type PoolStats, Scheduler } from './scheduler.js';
@@ -105,8 +105,8 @@ export function modulePath(module: string | URL, base: string): string {
 export function checkHookArgs(owner: string, options: PoolOptions): void {
   for (const name of ['setupArgs', 'teardownArgs'] as const) {
     try {
-      if (options[name] && options.runtime === 'thread') structuredClone(options[name]);
-      else if (options[name]) serialize(options[name]);
+      if (options[name] && (options.runtime ?? 'process') !== 'process') structuredClone(options[name]);
+      else if (options[name]) deserialize(serialize(options[name]));
     } catch (error) {
       throw explainUnsendable(owner, name, options[name], error);
     }

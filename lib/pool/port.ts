@@ -1,4 +1,7 @@
-import { type MessagePort, receiveMessageOnPort, type TransferListItem } from 'node:worker_threads';
+import { types } from 'node:util';
+import threads, { type MessagePort, type TransferListItem } from 'node:worker_threads';
+import { encodeFrame, readFrame } from './frames.js';
+import type { Unreadable } from './protocol.js';
 
 /** Structured cloning turns a Buffer into a Uint8Array but keeps identity, so Buffers are listed beside the message. */
 interface WithBuffers<Message> {
@@ -6,33 +9,62 @@ interface WithBuffers<Message> {
   buffers: Uint8Array[];
 }
 
+/** Node 20 has no such test, and copies the memory that small Buffers share where later versions refuse to move it. */
+const isPinned: (item: unknown) => boolean = Reflect.get(threads, 'isMarkedAsUntransferable') ?? (() => false);
+
 export function post(port: MessagePort, message: readonly unknown[], transfer?: readonly TransferListItem[]): void {
-  const buffers = findBuffers(message);
-  port.postMessage(buffers.length === 0 ? message : { message, buffers }, transfer);
+  const views = findViews(message);
+  const moved = transfer?.filter((item) => !isPinned(item));
+  const frame = moved?.length ? undefined : frameOfSlices(message, views);
+  if (frame) return void port.postMessage(frame, [frame.buffer as ArrayBuffer]);
+  const buffers = views.filter(Buffer.isBuffer);
+  port.postMessage(buffers.length === 0 ? message : { message, buffers }, moved);
 }
 
 /** Delivers the port's messages. Returns a function that delivers, at once, those that have already arrived. */
 export function listen<Message extends readonly unknown[]>(
   port: MessagePort,
-  receive: (message: Message) => void,
+  receive: (message: Message | Unreadable) => void,
 ): () => void {
-  const deliver = (data: Message | WithBuffers<Message>): void => {
-    if (Array.isArray(data)) return void receive(data as Message);
+  const unpack = (data: Message | WithBuffers<Message> | Uint8Array): Message | Unreadable => {
+    if (Array.isArray(data)) return data as Message;
+    if (ArrayBuffer.isView(data)) return readFrame(Buffer.from(data.buffer, data.byteOffset, data.byteLength));
     const { message, buffers } = data as WithBuffers<Message>;
     for (const buffer of buffers) Object.setPrototypeOf(buffer, Buffer.prototype);
-    receive(message);
+    return message;
   };
-  port.on('message', deliver);
+  const take = (): Message | Unreadable | undefined => {
+    try {
+      const next = threads.receiveMessageOnPort(port);
+      return next && unpack(next.message);
+    } catch (error) {
+      return ['unreadable', error];
+    }
+  };
+  port.on('message', (data) => receive(unpack(data)));
+  port.on('messageerror', (error) => receive(['unreadable', error]));
   return () => {
-    for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) deliver(next.message);
+    for (let message = take(); message; message = take()) receive(message);
   };
+}
+
+/** Cloning a slice clones all the memory that it was cut from. A frame holds just the slice, but cannot share memory. */
+function frameOfSlices(message: unknown, views: ArrayBufferView[]): Buffer | undefined {
+  if (views.every((view) => view.byteLength === view.buffer.byteLength)) return undefined;
+  if (views.some((view) => types.isSharedArrayBuffer(view.buffer))) return undefined;
+  try {
+    return encodeFrame(message);
+  } catch {
+    // Threads can clone more kinds of value than a frame can hold.
+    return undefined;
+  }
 }
 
 // Remembering every object costs more than the rest of the walk, so only a long walk guards against cycles.
 const UNGUARDED_STEPS = 4096;
 
-function findBuffers(message: object): Uint8Array[] {
-  const buffers: Uint8Array[] = [];
+function findViews(message: object): ArrayBufferView[] {
+  const views: ArrayBufferView[] = [];
   const stack = [message];
   let seen: Set<object> | undefined;
   let steps = 0;
@@ -48,9 +80,9 @@ function findBuffers(message: object): Uint8Array[] {
   };
   for (let value = stack.pop(); value; value = stack.pop()) {
     if (Array.isArray(value) || value instanceof Set) value.forEach(visit);
-    else if (Buffer.isBuffer(value)) buffers.push(value);
+    else if (ArrayBuffer.isView(value)) views.push(value);
     else if (value instanceof Map) [...value].forEach(visit);
-    else if (!ArrayBuffer.isView(value)) Object.values(value).forEach(visit);
+    else Object.values(value).forEach(visit);
   }
-  return buffers;
+  return views;
 }

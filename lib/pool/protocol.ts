@@ -12,21 +12,29 @@ export interface WorkerStart {
 
 export type Invocation = readonly [method: string, args: readonly unknown[]];
 
+/** Stands in for a message that was sent but could not be read: V8 can write deeper nesting than it can read. */
+export type Unreadable = readonly [type: 'unreadable', cause: unknown];
+
 export type ToWorker =
+  | Unreadable
   | readonly [type: 'start', start: WorkerStart]
   // Calls are numbered from `first`. None may start after `deadline`, except the first of a batch that `leads`.
   | readonly [type: 'calls', first: number, leads: boolean, deadline: number, calls: readonly Invocation[]]
   | readonly [type: 'end', teardownArgs: readonly unknown[]];
 
-/** A worker answers calls in the order that it got them, so answers need no id. */
+/** A worker answers calls in the order that it got them. */
 export type FromWorker =
+  | Unreadable
   | readonly [type: 'ready']
   | readonly [type: 'failed', error: Thrown]
-  | readonly [type: 'result', value: unknown]
-  | readonly [type: 'threw', error: Thrown]
-  | readonly [type: 'message', value: unknown]
+  | readonly [type: 'result', value: unknown, call: number]
+  | readonly [type: 'threw', error: Thrown, call: number]
+  // Encoded apart, so that an unreadable message is never taken for an unreadable answer.
+  | readonly [type: 'message', frame: Buffer]
   // It did not start call number `first`, and drops all that follow until a batch that leads.
   | readonly [type: 'returned', first: number]
+  // The same, for a batch that it could not read. Batches are numbered from 0.
+  | readonly [type: 'refused', batch: number, cause: Thrown]
   // It has passed its job or memory limit.
   | readonly [type: 'spent']
   | readonly [type: 'output', stream: OutputName, chunk: Uint8Array]

@@ -3,6 +3,7 @@ import { Backlog } from './backlog.js';
 import { type Call, type RunOptions, travelsAlone, weigh } from './call.js';
 import { Crew } from './crew.js';
 import { PING } from './protocol.js';
+import { WaitingRoom } from './room.js';
 import type { Settings } from './settings.js';
 import { watchSignal } from './signals.js';
 import { explainUnsendable } from './unsendable.js';
@@ -14,6 +15,8 @@ const MAX_CALLS_AHEAD = 512;
 const MAX_BATCH_BYTES = 256 * 1024;
 /** One slow call must not switch batching off for long, so its weight in the average is capped. */
 const MAX_SAMPLE_MS = 100;
+/** Windows has no signals: this is how a process that Ctrl-C ended exits there. */
+const STATUS_CONTROL_C_EXIT = 0xc000013a;
 
 export interface PoolStats {
   /** Workers that are alive, and those of them that are running a call. */
@@ -35,7 +38,8 @@ export class Scheduler {
   readonly #settings: Settings;
   readonly #backlog: Backlog;
   readonly #counts = { completed: 0, failed: 0, retried: 0 };
-  #waiters: { until: () => boolean; resolve: () => void }[] = [];
+  readonly #room = new WaitingRoom(() => (this.#ending ? Infinity : this.#freePlaces()));
+  #afterDispatch: (() => void) | undefined;
   #unsettled = 0;
   #order = 0;
   #averageMs = Infinity;
@@ -52,6 +56,7 @@ export class Scheduler {
         const sample = Math.min(duration, MAX_SAMPLE_MS);
         this.#averageMs = this.#averageMs === Infinity ? sample : this.#averageMs + (sample - this.#averageMs) / 16;
         this.#settle(call, ok, value);
+        this.#dispatchSoon();
       },
       returned: (worker, calls) => this.#restore(calls, worker.seat),
       crashed: (call, exit) => this.#crashed(call, exit),
@@ -65,7 +70,7 @@ export class Scheduler {
       const { describe, computeWorkerKey, maxQueue } = this.#settings;
       if (this.#ending) throw new EndedError(describe(method, args));
       options.signal?.throwIfAborted();
-      if (seat === undefined && !this.#hasRoom()) throw new QueueFullError(describe(method, args), maxQueue);
+      if (seat === undefined && this.#freePlaces() <= 0) throw new QueueFullError(describe(method, args), maxQueue);
       const call: Call = {
         method,
         args,
@@ -80,13 +85,16 @@ export class Scheduler {
         settled: false,
         crashes: 0,
         bindsKey: false,
+        suspect: false,
         number: 0,
+        batch: 0,
         deadline: 0,
         heap: undefined,
         heapIndex: 0,
       };
       if (options.signal) this.#watchSignal(call, options.signal);
       this.#unsettled++;
+      this.#room.claim();
       this.#backlog.add(call);
       // The first call leaves at once. Those made in the same tick are then seen, ordered and batched together.
       if (this.#backlog.size === 1) this.#feedIdle();
@@ -99,7 +107,7 @@ export class Scheduler {
   }
 
   waitForRoom(): Promise<void> {
-    return this.#until(() => this.#ending !== undefined || this.#hasRoom());
+    return this.#room.wait();
   }
 
   stats(): PoolStats {
@@ -134,12 +142,15 @@ export class Scheduler {
     await Promise.all([this.crew.output.stdout.end(), this.crew.output.stderr.end()]);
   }
 
-  #hasRoom(): boolean {
-    return this.#unsettled < this.#settings.maxQueue + this.#settings.workers;
+  #freePlaces(): number {
+    return this.#settings.maxQueue + this.#settings.workers - this.#unsettled;
   }
 
-  #until(until: () => boolean): Promise<void> {
-    return until() ? Promise.resolve() : new Promise((resolve) => this.#waiters.push({ until, resolve }));
+  #until(holds: () => boolean): Promise<void> {
+    return new Promise((resolve) => {
+      this.#afterDispatch = () => holds() && resolve();
+      this.#dispatchSoon();
+    });
   }
 
   #dispatchSoon(): void {
@@ -160,12 +171,8 @@ export class Scheduler {
     // An idle pool lets the parent exit.
     const held = this.#unsettled > 0 || this.#ending !== undefined;
     for (const worker of this.crew.seats) worker?.hold(held);
-    // One at a time, so that each waiter acts before the next one's condition is tested.
-    const ready = this.#waiters.findIndex(({ until }) => until());
-    if (ready !== -1) {
-      this.#waiters.splice(ready, 1)[0]?.resolve();
-      this.#dispatchSoon();
-    }
+    this.#room.admit();
+    this.#afterDispatch?.();
   }
 
   #feedIdle(): void {
@@ -209,7 +216,7 @@ export class Scheduler {
         if (call === undefined || travelsAlone(call)) break;
         this.#backlog.take(call, worker.seat);
         batch.push(call);
-        bytes += weigh(call.args);
+        bytes += weigh(call);
       }
       if (batch.length > 0) this.#send(worker, batch);
     }
@@ -241,7 +248,7 @@ export class Scheduler {
     if (call.settled) return;
     const { maxRetries, runtime } = this.#settings;
     // Ctrl-C reaches the workers too, and whoever pressed it does not want the work started again.
-    const interrupted = exit.signal === 'SIGINT';
+    const interrupted = exit.signal === 'SIGINT' || exit.exitCode === STATUS_CONTROL_C_EXIT;
     const movedAway = runtime !== 'process' && (call.options.transfer?.length ?? 0) > 0;
     call.bindsKey = false;
     if (++call.crashes <= maxRetries && !interrupted && !movedAway) {
@@ -259,7 +266,6 @@ export class Scheduler {
     for (const call of othersWork ? this.#backlog.takeBound(seat) : this.#backlog.takeAll()) {
       this.#settle(call, false, error);
     }
-    if (!othersWork) this.#dispatchSoon();
   }
 
   #watchSignal(call: Call, signal: AbortSignal): void {

@@ -10,6 +10,12 @@ export function explainUnsendable(job: string, name: string, value: unknown, cau
   return new UnsendableError(job, path, found, 'Pass plain data in its place.', { cause });
 }
 
+/** Explains a value that was sent, but that the other side could not read. */
+export function explainUnreadable(job: string, name: string, cause: unknown): UnsendableError {
+  const advice = 'If it is deeply nested, flatten it or pass it as a string.';
+  return new UnsendableError(job, name, `unreadable (${messageOf(cause)})`, advice, { cause });
+}
+
 /** The way from an object to one of its members, as source code would spell it. */
 export function memberPath(path: string, key: string | number): string {
   if (/^\d+$/.test(String(key))) return `${path}[${key}]`;

@@ -1,11 +1,13 @@
 import { TimeoutError, type WorkerExit } from '../errors.js';
 import { Alarm } from './alarm.js';
 import { type Call, travelsAlone } from './call.js';
+import { decodeFrame } from './frames.js';
 import type { Output, OutputSource } from './output.js';
 import { type FromWorker, type Invocation, now, type OutputName } from './protocol.js';
-import type { Connect, Link } from './runtimes/link.js';
+import { type Link, runtimes } from './runtimes/link.js';
 import type { Settings } from './settings.js';
 import { decodeThrown } from './thrown.js';
+import { explainUnreadable, explainUnsendable } from './unsendable.js';
 
 /**
  * A call that waits behind another is only lent to the worker, for this long. The worker writes each answer before
@@ -13,13 +15,9 @@ import { decodeThrown } from './thrown.js';
  * first unanswered one will start. It can give those to another worker, without a word from this blocked one.
  */
 const LEASE_MS = 50;
+/** A deadline that the parent notices later than this passed while the parent was blocked. */
+const BLOCKED_MS = 100;
 const STDERR_TAIL_BYTES = 4096;
-
-const runtimes: Record<Settings['runtime'], () => { connect: Connect }> = {
-  process: () => require('./runtimes/process.js'),
-  thread: () => require('./runtimes/thread.js'),
-  inline: () => require('./runtimes/inline.js'),
-};
 
 export interface WorkerEvents {
   /** It can take calls, or more of them. */
@@ -27,6 +25,7 @@ export interface WorkerEvents {
   answered(call: Call, ok: boolean, value: unknown, duration: number): void;
   /** It will not run these calls. */
   returned(worker: Worker, calls: Call[]): void;
+  started(): void;
   /** Its module threw while loading or setting up, or took too long. */
   failedToStart(worker: Worker, error: unknown): void;
   idled(worker: Worker): void;
@@ -53,7 +52,9 @@ export class Worker {
   readonly #alarm = new Alarm((time) => this.#checkDeadlines(time));
   /** When it began what it is doing: starting, the running call, idling or ending. */
   #since = now();
+  #restartedClock = 0;
   #sent = 0;
+  #batches = 0;
   /** It will drop whatever is sent behind the running call. */
   #stalled = false;
   #held = true;
@@ -69,7 +70,12 @@ export class Worker {
       message: (message) => this.#receive(message),
       exit: (exit) => this.#exited(exit),
     });
-    this.#link.send(['start', { module, setupArgs, json, maxJobs, maxMemory }]);
+    try {
+      this.#link.send(['start', { module, setupArgs, json, maxJobs, maxMemory }]);
+    } catch (error) {
+      // Not at once: it has to be in its seat before it can leave it.
+      Promise.resolve().then(() => this.#failToStart(explainUnsendable('setup()', 'setupArgs', setupArgs, error)));
+    }
     this.#setAlarm();
   }
 
@@ -92,9 +98,11 @@ export class Worker {
     this.#link.send(['calls', this.#sent, leads, deadline, invocations], calls[0]?.options.transfer);
     for (const call of calls) {
       call.number = this.#sent++;
+      call.batch = this.#batches;
       call.deadline = deadline;
       this.line.push(call);
     }
+    this.#batches++;
     if (leads) {
       this.#since = time;
       (calls[0] as Call).bindsKey = false;
@@ -112,7 +120,13 @@ export class Worker {
     this.retiring = true;
     if (this.state !== 'ready' || this.line.length > 0) return;
     this.#enter('tearing-down');
-    this.#link.send(['end', this.#settings.teardownArgs]);
+    const { teardownArgs } = this.#settings;
+    try {
+      this.#link.send(['end', teardownArgs]);
+    } catch (error) {
+      this.teardownFailure = { error: explainUnsendable('teardown()', 'teardownArgs', teardownArgs, error) };
+      this.kill();
+    }
   }
 
   kill(): void {
@@ -129,16 +143,30 @@ export class Worker {
   #receive(message: FromWorker): void {
     switch (message[0]) {
       case 'result':
-        return void this.#answered(true, message[1]);
       case 'threw':
-        return void this.#answered(false, decodeThrown(message[1]));
+        // Should the lease ever fail, a call runs twice, but no call gets another's answer.
+        if (this.line[0]?.number !== message[2]) return;
+        return void this.#answered(
+          message[0] === 'result',
+          message[0] === 'result' ? message[1] : decodeThrown(message[1]),
+        );
+      case 'unreadable':
+        if (this.state === 'starting') return void this.#failToStart(message[1]);
+        return void this.#answered(false, this.#unreadable('result', message[1]));
       case 'message':
         return void this.#deliver(message[1]);
       case 'returned':
         // The calls may have been taken back already.
-        if (this.line[0]?.number !== message[1]) return;
-        this.#events.returned(this, this.line.splice(0));
-        return void this.#advance(now());
+        if (this.line[0]?.number === message[1]) this.#takeBack();
+        return;
+      case 'refused':
+        if (this.line[0]?.batch !== message[1]) return;
+        // A call that came alone is the cause. Any others come alone next time.
+        for (const call of this.line) call.suspect ||= call.batch === message[1];
+        if (!this.line[1] || this.line[1].batch !== message[1]) {
+          this.#events.answered(this.line[0], false, this.#unreadable('args', decodeThrown(message[2])), 0);
+        }
+        return void this.#takeBack();
       case 'spent':
         this.retiring = true;
         return;
@@ -150,6 +178,7 @@ export class Worker {
       case 'ready':
         if (this.state !== 'starting') return;
         this.state = 'ready';
+        this.#events.started();
         return void this.#advance(now());
       case 'failed':
         return void this.#failToStart(decodeThrown(message[1]));
@@ -159,13 +188,23 @@ export class Worker {
     }
   }
 
-  #deliver(message: unknown): void {
+  #deliver(frame: Buffer): void {
     const call = this.line[0];
     try {
-      if (call && !call.settled) call.options.onMessage?.(message);
+      if (call && !call.settled) call.options.onMessage?.(decodeFrame(frame));
     } catch (error) {
       this.#events.answered(call as Call, false, error, 0);
     }
+  }
+
+  #takeBack(): void {
+    this.#events.returned(this, this.line.splice(0));
+    this.#advance(now());
+  }
+
+  #unreadable(name: string, cause: unknown): unknown {
+    const call = this.line[0];
+    return call && explainUnreadable(this.#settings.describe(call.method, call.args), name, cause);
   }
 
   #answered(ok: boolean, value: unknown): void {
@@ -208,7 +247,10 @@ export class Worker {
       this.#events.returned(this, calls);
     }
     const limit = this.#limit();
-    if (time >= this.#since + limit) this.#overran(limit);
+    const late = time - this.#since - limit;
+    // A worker that moves more than a pipe holds has to wait for a blocked parent, so it gets its time once more.
+    if (late > BLOCKED_MS && this.#since !== this.#restartedClock) this.#since = this.#restartedClock = time;
+    else if (late >= 0) this.#overran(limit);
     this.#setAlarm();
   }
 
@@ -217,16 +259,15 @@ export class Worker {
     if (this.state === 'starting') {
       this.#failToStart(new TimeoutError(`Loading ${this.#settings.module}`, limit, 'startTimeout'));
     } else if (this.state !== 'ready') {
+      if (this.state === 'tearing-down') {
+        this.teardownFailure = { error: new TimeoutError('teardown()', limit, 'startTimeout') };
+      }
       this.forced = true;
       this.kill();
     } else if (call) {
       this.kill();
-      this.#events.answered(
-        call,
-        false,
-        new TimeoutError(this.#settings.describe(call.method, call.args), limit),
-        limit,
-      );
+      const error = new TimeoutError(this.#settings.describe(call.method, call.args), limit);
+      this.#events.answered(call, false, error, limit);
     } else {
       this.#since = now();
       this.#events.idled(this);

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { setImmediate } from 'node:timers';
 import { MessageChannel } from 'node:worker_threads';
 import { serve } from '../../../workers/serve.js';
 import { listen, post } from '../port.js';

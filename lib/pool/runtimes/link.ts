@@ -24,6 +24,12 @@ export interface LinkEvents {
 
 export type Connect = (settings: Settings, seat: number, events: LinkEvents) => Link;
 
+export const runtimes: Record<Settings['runtime'], () => { connect: Connect }> = {
+  process: () => require('./process.js'),
+  thread: () => require('./thread.js'),
+  inline: () => require('./inline.js'),
+};
+
 /** The path of one of this package's own scripts in `workers/`. */
 export function workerScript(name: string): string {
   const script = join(typeof __dirname === 'string' ? __dirname : '', '..', '..', '..', 'workers', name);

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
+import { setImmediate, setTimeout } from 'node:timers';
 import { encodeFrame, frameReader } from '../frames.js';
 import { workerEnv, workerExecArgv } from '../inherit.js';
 import { ANSWERS_FD, CALLS_FD } from '../protocol.js';
@@ -43,7 +44,12 @@ export const connect: Connect = (settings, seat, events) => {
     drain() {},
     hold(held) {
       for (const handle of [child, ...pipes]) handle?.[held ? 'ref' : 'unref']();
+      // Output has its own pipes and can be a turn of the event loop behind the answer. The parent stays for that turn.
+      if (!held) setImmediate(() => setImmediate(() => {}));
     },
-    kill: () => void child.kill('SIGKILL'),
+    kill() {
+      // A child that could not be spawned has no id, and Node would send the signal to the parent's whole group.
+      if (child.pid !== undefined) child.kill('SIGKILL');
+    },
   };
 };

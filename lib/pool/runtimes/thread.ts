@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers';
 import { inspect } from 'node:util';
 import { MessageChannel, Worker } from 'node:worker_threads';
 import { workerEnv, workerExecArgv } from '../inherit.js';
