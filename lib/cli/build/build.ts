@@ -1,0 +1,106 @@
+import path from 'node:path';
+import { InvalidOptionError } from '../../errors.js';
+import type { Farm } from '../../farm/types.js';
+import type { Phases } from '../phases.js';
+import { shown, type Terminal } from '../terminal.js';
+import type { BuildFlags } from './command.js';
+import type { Problems } from './problems.js';
+import type { Source } from './scan.js';
+import { attachMap } from './source-map.js';
+import { forEachInWindow } from './window.js';
+import { overwriteError, Writer } from './writer.js';
+
+export interface BuildContext {
+  farm: Farm;
+  flags: BuildFlags;
+  problems: Problems;
+  terminal: Terminal;
+  phases: Phases<'start' | 'scan' | 'transform' | 'write' | 'flush'>;
+  signal: AbortSignal;
+}
+
+export interface BuildCounts {
+  compiled: number;
+  copied: number;
+  ignored: number;
+  written: number;
+  unchanged: number;
+}
+
+/** A compiled file, and the sources that would become it. More than one is an error only if Babel ignores none. */
+interface Target {
+  output: string;
+  sources: Source[];
+  size: number;
+}
+
+/** Compiles and copies these sources into the output folder. A file that fails is noted, and the rest go on. */
+export async function build(sources: readonly Source[], context: BuildContext): Promise<BuildCounts> {
+  const { flags, problems, terminal, phases, signal } = context;
+  const targets = findTargets(sources, flags);
+  const writer = new Writer(sources, problems);
+  const ignored = new Set<Source>();
+  const total = sources.filter((source) => source.compile).length;
+  let done = 0;
+  let compiled = 0;
+  let copied = 0;
+
+  phases.enter('transform');
+  terminal.showProgress(done, total);
+  await forEachInWindow(targets, signal, async ({ output, sources: rivals }) => {
+    // One after the other, so that the same one wins on every run.
+    for (const source of rivals) {
+      try {
+        if (await compile(source, output, writer, context)) compiled++;
+        else ignored.add(source);
+      } catch (error) {
+        problems.fail(source.file, error);
+      }
+      terminal.showProgress(++done, total);
+    }
+  });
+
+  phases.enter('write');
+  const isCopied = (source: Source): boolean => !source.compile || (flags.copyIgnored && ignored.has(source));
+  await forEachInWindow(flags.copyFiles ? sources.filter(isCopied) : [], signal, async (source) => {
+    try {
+      if (writer.copy(source, path.resolve(flags.outDir, source.name))) copied++;
+    } catch (error) {
+      problems.fail(source.file, error);
+    }
+  });
+  return { compiled, copied, ignored: ignored.size, written: writer.written, unchanged: writer.unchanged };
+}
+
+function findTargets(sources: readonly Source[], flags: BuildFlags): Iterable<Target> {
+  const start = path.join(path.resolve(flags.outDir), path.sep);
+  const targets = new Map<string, Target>();
+  for (const source of sources) {
+    const { name } = source;
+    const stem = name.slice(0, name.length - path.extname(name).length);
+    const output =
+      start + (flags.keepFileExtension || !source.compile ? name : stem + (flags.outFileExtension ?? '.js'));
+    // The writer would refuse this too, but only after the work was done.
+    if (output === source.file) throw new InvalidOptionError('outDir', overwriteError(output, source).message);
+    if (!source.compile) continue;
+    const target = targets.get(output) ?? { output, sources: [], size: source.size };
+    target.sources.push(source);
+    targets.set(output, target);
+  }
+  return targets.values();
+}
+
+/** False if Babel ignores the file. */
+async function compile(source: Source, output: string, writer: Writer, context: BuildContext): Promise<boolean> {
+  const { farm, flags, terminal, phases } = context;
+  const sourceFileName = path.relative(path.dirname(output), source.file).replaceAll(path.sep, '/');
+  const result = await farm.transform({ filename: source.file, options: { sourceFileName } });
+  if (result.ignored) return false;
+  phases.during('write', () => {
+    const { code, map } = attachMap(String(result.code), result.map, output, flags.babel.sourceMaps);
+    writer.write(source, output, code, source.mode);
+    if (map !== undefined) writer.write(source, `${output}.map`, map);
+  });
+  if (flags.verbose) terminal.print(`${shown(source.file)} -> ${shown(output)}`);
+  return true;
+}

@@ -1,0 +1,46 @@
+import type { FarmStats } from '../../farm/types.js';
+import { count, type Terminal } from '../terminal.js';
+import type { BuildCounts } from './build.js';
+import type { BuildFlags } from './command.js';
+import type { Problems } from './problems.js';
+
+/** Raised when a field of the JSON is removed or changes its meaning. */
+const JSON_VERSION = 1;
+
+interface Outcome {
+  counts: BuildCounts;
+  stats: FarmStats;
+  phases: Record<string, number>;
+  problems: Problems;
+}
+
+export function printReport({ counts, stats, phases, problems }: Outcome, flags: BuildFlags, terminal: Terminal): void {
+  const { hits, misses, workersStarted } = stats;
+  const { failures: errors, warnings } = problems;
+  const failed = errors.length;
+  const duration = Object.values(phases).reduce((sum, time) => sum + time);
+  problems.printFailures({ stacks: Boolean(flags.verbose) });
+
+  if (flags.json) {
+    const figures = { ...counts, failed, hits, misses, workersStarted, duration, phases };
+    const report = { version: JSON_VERSION, ok: failed === 0, ...figures, errors, warnings };
+    terminal.write(process.stdout, `${JSON.stringify(report, null, 2)}\n`);
+    return;
+  }
+  const others = Object.entries({ copied: counts.copied, ignored: counts.ignored, failed })
+    .filter(([, amount]) => amount > 0)
+    .map(([what, amount]) => `, ${amount} ${what}`);
+  const times = Object.entries(phases).map(([name, time]) => `${name} ${formatTime(time)}`);
+  terminal.print(
+    [
+      `Compiled ${count(counts.compiled, 'file')} in ${formatTime(duration)}${others.join('')}.`,
+      `  cache    ${count(hits, 'hit')}, ${count(misses, 'miss', 'misses')}, ${count(workersStarted, 'worker')} started`,
+      `  outputs  ${counts.written} written, ${counts.unchanged} unchanged`,
+      `  phases   ${times.join(', ')}`,
+    ].join('\n'),
+  );
+}
+
+function formatTime(ms: number): string {
+  return ms < 1000 ? `${ms} ms` : `${(ms / 1000).toFixed(2)} s`;
+}

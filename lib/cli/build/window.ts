@@ -1,0 +1,31 @@
+/** Enough to keep every worker's batches full, and few enough that memory does not grow with the project. */
+const MAX_JOBS = 256;
+const MAX_BYTES = 8 * 1024 * 1024;
+const JOBS_PER_TURN = 64;
+
+/** Runs `work`, which must not reject, on each item, a bounded number at a time. After an abort it starts no more. */
+export async function forEachInWindow<Item extends { size: number }>(
+  items: Iterable<Item>,
+  signal: AbortSignal,
+  work: (item: Item) => Promise<void>,
+): Promise<void> {
+  let started = 0;
+  let jobs = 0;
+  let bytes = 0;
+  let wake = (): void => {};
+  const oneEnds = (): Promise<void> => new Promise((resolve) => (wake = resolve));
+  for (const item of items) {
+    // Hits need no turn of the event loop, and signals and workers would wait for the last of them.
+    if (++started % JOBS_PER_TURN === 0) await new Promise(setImmediate);
+    while (jobs >= MAX_JOBS || bytes >= MAX_BYTES) await oneEnds();
+    if (signal.aborted) break;
+    jobs++;
+    bytes += item.size;
+    void work(item).then(() => {
+      jobs--;
+      bytes -= item.size;
+      wake();
+    });
+  }
+  while (jobs > 0) await oneEnds();
+}
