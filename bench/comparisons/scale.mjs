@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { crc32 } from 'node:zlib';
-import { checkOutput, floor } from '../harness/builders.mjs';
+import { checkCount, checkOutput, floor } from '../harness/builders.mjs';
 import { createProject, listFiles, repo } from '../harness/project.mjs';
 import { race, runOnce } from '../harness/race.mjs';
 
@@ -50,6 +50,7 @@ function build(project, { copies, cold, workers, oneCopy }) {
     },
     check(run) {
       checkOutput(run, readOutput(project), expected);
+      checkCount(run, 'misses', run.report.misses, cold ? project.files.length : 0);
     },
   };
 }
