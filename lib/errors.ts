@@ -112,7 +112,7 @@ export class InvalidOptionError extends FarmError<'ERR_FARM_INVALID_OPTION'> {
   }
 }
 
-export class SourceError extends FarmError<'ERR_FARM_ENCODING' | 'ERR_FARM_SOURCE_TOO_LARGE'> {
+export class SourceError extends FarmError<'ERR_FARM_ENCODING' | 'ERR_FARM_SOURCE_TOO_LARGE' | 'ERR_FARM_NOT_A_FILE'> {
   readonly filename: string;
 
   constructor(code: SourceError['code'], filename: string, problem: string) {

@@ -11,6 +11,10 @@ export const isObject = (value: unknown): value is Record<string, unknown> =>
 export const aBoolean: Rule = ['true or false', (value) => typeof value === 'boolean'];
 export const aString: Rule = ['a string', (value) => typeof value === 'string'];
 export const aPath: Rule = ['a path', (value) => typeof value === 'string' && value !== '' && !value.includes('\0')];
+export const aModule: Rule = [
+  'a path or a file URL',
+  (value) => aPath[1](value) || (isObject(value) && value.protocol === 'file:'),
+];
 export const aNumber: Rule = ['a number', (value) => typeof value === 'number' && !Number.isNaN(value)];
 export const aPositive: Rule = ['a number above 0', (value) => typeof value === 'number' && value > 0];
 export const aFunction: Rule = ['a function', (value) => typeof value === 'function'];

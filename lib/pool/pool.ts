@@ -51,14 +51,9 @@ const broadcastRules: is.Rules<BroadcastOptions> = {
 const runRules: is.Rules<RunOptions> = { ...broadcastRules, transfer: is.anArray };
 const NO_OPTIONS = {};
 
-export const aModule: is.Rule = is.either(is.aPath, [
-  'a file URL',
-  (value) => is.isObject(value) && value.protocol === 'file:',
-]);
-
 /** A pool of workers that each load `module`. No worker starts before there is a call for it. */
 export function createPool<Module = UntypedModule>(module: string | URL, options: PoolOptions = {}): Pool<Module> {
-  is.checkValue('createPool', 'module', module, aModule);
+  is.checkValue('createPool', 'module', module, is.aModule);
   is.checkOptions('createPool', options, poolRules);
   checkHookArgs('createPool', options);
   const settings = resolveSettings(modulePath(module, process.cwd()), options);

@@ -5,9 +5,15 @@ import { messageOf, UnsendableError } from '../errors.js';
 const MAX_DEPTH = 64;
 
 /** Explains a failed send by finding the part of `value` that cannot be cloned. */
-export function explainUnsendable(job: string, name: string, value: unknown, cause: unknown): UnsendableError {
+export function explainUnsendable(
+  job: string,
+  name: string,
+  value: unknown,
+  cause: unknown,
+  advice: string = 'Pass plain data in its place.',
+): UnsendableError {
   const [path, found] = locate(value, name, new Set(), 0) ?? [name, `not cloneable (${messageOf(cause)})`];
-  return new UnsendableError(job, path, found, 'Pass plain data in its place.', { cause });
+  return new UnsendableError(job, path, found, advice, { cause });
 }
 
 /** Explains a value that was sent, but that the other side could not read. */

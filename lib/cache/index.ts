@@ -1,0 +1,2 @@
+export { type DiskStats, DiskStore, type DiskStoreOptions } from './disk-store.js';
+export type { Store } from './store.js';

@@ -1,0 +1,69 @@
+import { deserialize } from 'node:v8';
+import { sha256 } from '../hash/sha256.js';
+import type { Output } from '../inputs/exchange.js';
+import { createInputSet, type InputSet, isInput } from '../inputs/input.js';
+import { isObject } from '../options.js';
+import type { KeyedJob } from './keys.js';
+
+/** One result of a job. It may be served while the input sets that it names hold. */
+export interface Entry {
+  inputs: string[];
+  /** A serialized `Output`. */
+  output: Buffer;
+  warnings: string[];
+}
+
+/**
+ * What is stored under a job's key: its latest result, so that the usual hit is one read. Earlier results for other
+ * inputs (another NODE_ENV, another branch's config) are listed by their inputs, and each has a key of its own.
+ */
+export interface Head extends Entry {
+  earlier: string[][];
+}
+
+/** What a file was last built with. It serves only `why`. */
+export type Trace = Omit<KeyedJob['parts'], 'file'> & { key: string };
+
+export const setKey = (id: string): Buffer => Buffer.from(id, 'hex');
+export const earlierKey = (key: Buffer, inputs: readonly string[]): Buffer => sha256('earlier', key, inputs.join());
+export const traceKey = (job: KeyedJob): Buffer => sha256('trace', job.parts.file);
+
+const isStrings = (value: unknown): value is string[] =>
+  Array.isArray(value) && value.every((item) => typeof item === 'string');
+const isId = (value: unknown): boolean => typeof value === 'string' && /^[0-9a-f]{64}$/.test(value);
+const isIds = (value: unknown): value is string[] => Array.isArray(value) && value.length <= 8 && value.every(isId);
+
+export function isEntry(value: unknown): value is Entry {
+  return isObject(value) && isIds(value.inputs) && Buffer.isBuffer(value.output) && isStrings(value.warnings);
+}
+
+export function isHead(value: unknown): value is Head {
+  const { earlier } = (value ?? {}) as Head;
+  return isEntry(value) && Array.isArray(earlier) && earlier.length <= 64 && earlier.every(isIds);
+}
+
+export function isTrace(value: unknown): value is Trace {
+  return isObject(value) && [value.key, value.options, value.settings].every(isId);
+}
+
+export function isSetWithId(id: string): (value: unknown) => value is InputSet {
+  return (value): value is InputSet =>
+    isObject(value) &&
+    (value.parent === null || isId(value.parent)) &&
+    Array.isArray(value.inputs) &&
+    value.inputs.every(isInput) &&
+    value.id === id &&
+    createInputSet(value.parent as string | null, value.inputs).id === id;
+}
+
+/** A copy of the output that belongs to the caller alone, or undefined if the bytes hold no output. */
+export function decodeOutput(bytes: Buffer): Output | undefined {
+  try {
+    const output: Output = deserialize(bytes);
+    // Buffers come out as views of `bytes`, which others may be handed too.
+    if (typeof output.code !== 'string') output.code = Buffer.copyBytesFrom(output.code);
+    return typeof output.map === 'object' ? output : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,112 @@
+import { readFileSync, statSync } from 'node:fs';
+import { sep } from 'node:path';
+import { serialize } from 'node:v8';
+import { SourceError } from '../errors.js';
+import { canonical } from '../hash/canonical.js';
+import { sha256 } from '../hash/sha256.js';
+import * as is from '../options.js';
+import { groupFlags } from '../pool/inherit.js';
+import type { FarmSettings } from './settings.js';
+import type { Job } from './types.js';
+
+/** Raise it when the same job would give other output through this package's own code, or entries change form. */
+const FORMAT = 1;
+/** Node flags that change which file a module's name leads to. */
+const RESOLUTION_FLAG = /^(-C|--conditions|--preserve-symlinks)(=|$)/;
+
+const jobRules: is.Rules<Job> = {
+  filename: is.aString,
+  source: is.either(is.aString, ['a Buffer', (value) => value instanceof Uint8Array]),
+  options: is.anObject,
+};
+const aFilename: is.Rule = ['a path', (value) => typeof value === 'string' && value !== ''];
+
+/** A job as it was when it was asked for. */
+export interface KeyedJob {
+  filename: string;
+  source: string | Buffer;
+  /** Serialized. */
+  options: Buffer;
+  key: Buffer;
+  /** The parts of the key, apart from the source, for `why`. */
+  parts: { file: string; options: string; settings: string };
+}
+
+/** Reads jobs and gives them their keys: SHA-256 of the format, transformer, options, root-relative path and source. */
+export class Keys {
+  readonly #settings: FarmSettings;
+  readonly #transformer: string;
+  readonly #settingsHash: string;
+  readonly #options: { value: object; bytes: Buffer; hash: string };
+
+  constructor(settings: FarmSettings) {
+    const { transformer, root, cache, pool } = settings;
+    const flags = groupFlags([
+      ...process.execArgv,
+      ...(process.env.NODE_OPTIONS?.split(' ') ?? []),
+      ...(pool.execArgv ?? []),
+    ]);
+    const resolution = flags.filter(([flag = '']) => RESOLUTION_FLAG.test(flag));
+    this.#settings = settings;
+    this.#transformer = root.resolve(transformer) === transformer ? `./${root.portable(transformer)}` : transformer;
+    this.#settingsHash = digest(canonical([cache ? (cache.salt ?? '') : '', sep, resolution]));
+    const encoded = this.#encode('createFarm', settings.options);
+    this.#options = { ...encoded, value: structuredClone(settings.options) };
+  }
+
+  /** Throws for a job that is not well formed, before anything is counted. */
+  filenameOf(job: Job): string {
+    is.checkOptions('A job', job, jobRules);
+    is.checkValue('A job', 'filename', job.filename, aFilename);
+    return this.#settings.root.resolve(job.filename);
+  }
+
+  keyOf(job: Job, filename: string): KeyedJob {
+    const options = job.options ? this.#encode(filename, { ...this.#options.value, ...job.options }) : this.#options;
+    const source = this.#sourceOf(job.source, filename);
+    const file = JSON.stringify([FORMAT, this.#transformer, this.#settings.root.portable(filename)]);
+    const parts = { file, options: options.hash, settings: this.#settingsHash };
+    // UTF-8 has no spelling for half a surrogate pair, so two such strings could share their bytes.
+    const content =
+      typeof source === 'string' && !source.isWellFormed() ? ['u', Buffer.from(source, 'utf16le')] : ['b', source];
+    return {
+      filename,
+      source,
+      options: options.bytes,
+      parts,
+      key: sha256(file + parts.options + parts.settings, ...content),
+    };
+  }
+
+  #sourceOf(given: Job['source'], filename: string): string | Buffer {
+    const { maxSourceSize } = this.#settings;
+    const stats = given === undefined ? statSync(filename) : undefined;
+    const size = stats?.size ?? Buffer.byteLength(given as string | Buffer);
+    if (size > maxSourceSize) {
+      const problem = `is ${size} bytes, past the limit of ${maxSourceSize}. Leave it out, or raise maxSourceSize.`;
+      throw new SourceError('ERR_FARM_SOURCE_TOO_LARGE', filename, problem);
+    }
+    if (stats?.isFile() === false) throw new SourceError('ERR_FARM_NOT_A_FILE', filename, 'is not a regular file.');
+    return given === undefined ? readFileSync(filename) : typeof given === 'string' ? given : Buffer.from(given);
+  }
+
+  #encode(owner: string, options: object): { bytes: Buffer; hash: string } {
+    const { root } = this.#settings;
+    // Absolute paths into the project are common in options, and must not tie the key to where the project is.
+    const mapString = (text: string): string => {
+      if (root.inside(text) === undefined) return `=${text}`;
+      return text.startsWith(root.path) ? `<${text.slice(root.path.length)}` : `>${text.slice(root.realPath.length)}`;
+    };
+    try {
+      return { bytes: serialize(options), hash: digest(canonical(options, { mapString })) };
+    } catch (cause) {
+      const advice = 'Move it into a config file, such as babel.config.js, or name a plugin by its path.';
+      const { explainUnsendable } = require('../pool/unsendable.js') as typeof import('../pool/unsendable.js');
+      throw explainUnsendable(owner, 'options', options, cause, advice);
+    }
+  }
+}
+
+function digest(text: string): string {
+  return sha256(text).toString('hex');
+}

@@ -1,0 +1,123 @@
+import { deserialize, serialize } from 'node:v8';
+import { type Store, storeName } from '../cache/store.js';
+import { messageOf } from '../errors.js';
+import { Xxhash } from '../hash/xxhash.js';
+import { isThenable, type Steps, wait } from '../steps.js';
+
+// A value is: the format's version (1 byte), xxHash64 of its key and its body (8), and the V8-serialized body.
+const VERSION = 1;
+const BODY_START = 9;
+/** A store that answers nothing for this long is left alone for a while. */
+const STALL_MS = 5000;
+const REST_MS = 30_000;
+
+/** One store, as a farm uses it: whatever goes wrong with it is a miss and one warning. */
+export class Layer {
+  /** It has answered with a promise, so it is out of reach of a caller that cannot wait. */
+  isAsync = false;
+
+  readonly #store: Store;
+  #warn: ((message: string) => void) | undefined;
+  /** The operations under way, each with the way to give it up. */
+  readonly #pending = new Map<Promise<unknown>, (value: undefined) => void>();
+  #stallTimer: NodeJS.Timeout | undefined;
+  #restsUntil = -Infinity;
+
+  constructor(store: Store, warn: (message: string) => void) {
+    this.#store = store;
+    this.#warn = warn;
+  }
+
+  /** The value, if it is whole, is this key's, and passes `isValid`. A store's data is never trusted. */
+  *read<Value>(key: Buffer, isValid: (value: unknown) => value is Value, canWait: boolean): Steps<Value | undefined> {
+    if (this.isAsync && !canWait) return undefined;
+    const answer = this.#attempt(() => this.#store.get(key));
+    const bytes = canWait ? yield* wait(answer) : answer;
+    if (bytes === null || bytes === undefined || isThenable(bytes)) return undefined;
+    try {
+      const value = open(key, bytes);
+      if (value === undefined || isValid(value)) return value as Value | undefined;
+      throw new Error('an entry has the wrong form');
+    } catch (error) {
+      this.#report(error);
+      return undefined;
+    }
+  }
+
+  write(key: Buffer, value: unknown): void {
+    const body = serialize(value);
+    const head = Buffer.alloc(BODY_START, VERSION);
+    head.writeBigUInt64LE(checksum(key, body), 1);
+    this.#attempt(() => this.#store.set(key, Buffer.concat([head, body])));
+  }
+
+  async flush(): Promise<void> {
+    await Promise.all(this.#pending.keys());
+    try {
+      await this.#store.flush?.();
+    } catch (error) {
+      this.#report(error);
+    }
+  }
+
+  #attempt(operation: () => unknown): unknown {
+    if (performance.now() < this.#restsUntil) return undefined;
+    try {
+      const answer = operation();
+      return isThenable(answer) ? this.#watch(answer) : answer;
+    } catch (error) {
+      return void this.#report(error);
+    }
+  }
+
+  #watch(answer: PromiseLike<unknown>): Promise<unknown> {
+    this.isAsync = true;
+    let settle: (value: unknown) => void = () => {};
+    const watched = new Promise((resolve) => {
+      settle = resolve;
+    });
+    this.#pending.set(watched, settle);
+    this.#stallTimer ??= setTimeout(() => this.#checkStall(), STALL_MS);
+    const finish = (value: unknown): void => {
+      if (!this.#pending.delete(watched)) return;
+      clearTimeout(this.#stallTimer);
+      this.#stallTimer = this.#pending.size > 0 ? setTimeout(() => this.#checkStall(), STALL_MS) : undefined;
+      settle(value);
+    };
+    answer.then(finish, (error) => finish(this.#report(error)));
+    return watched;
+  }
+
+  #checkStall(): void {
+    const timer = this.#stallTimer;
+    // A parent that was busy has answers waiting, and reads them before this runs.
+    setImmediate(() => {
+      if (timer !== this.#stallTimer) return;
+      this.#stallTimer = undefined;
+      this.#restsUntil = performance.now() + REST_MS;
+      this.#report(`it gave no answer in ${STALL_MS} ms`);
+      for (const giveUp of this.#pending.values()) giveUp(undefined);
+      this.#pending.clear();
+    });
+  }
+
+  #report(problem: unknown): void {
+    const warn = this.#warn;
+    this.#warn = undefined;
+    warn?.(`The cache store ${storeName(this.#store)} had a problem, which costs only time: ${messageOf(problem)}`);
+  }
+}
+
+function checksum(key: Buffer, body: Uint8Array): bigint {
+  return new Xxhash().update(key).update(body).digest();
+}
+
+/** Undefined for an entry in a newer format, which is no damage. */
+function open(key: Buffer, stored: unknown): unknown {
+  if (!(stored instanceof Uint8Array) || stored.length <= BODY_START) throw new Error('an entry is damaged');
+  if (stored[0] !== VERSION) return undefined;
+  const bytes = Buffer.from(stored.buffer, stored.byteOffset, stored.length);
+  const body = bytes.subarray(BODY_START);
+  if (bytes.readBigUInt64LE(1) !== checksum(key, body)) throw new Error('an entry is damaged');
+  return deserialize(body);
+}

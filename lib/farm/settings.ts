@@ -1,0 +1,64 @@
+import { existsSync } from 'node:fs';
+import { isAbsolute } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { diskRules } from '../cache/disk-store.js';
+import { aStore } from '../cache/store.js';
+import { Root } from '../inputs/root.js';
+import * as is from '../options.js';
+import { type PoolOptions, poolRules } from '../pool/settings.js';
+import type { CacheOptions, FarmOptions } from './types.js';
+
+const { setupArgs: _setupArgs, teardownArgs: _teardownArgs, ...sharedRules } = poolRules;
+
+export const cacheRules: is.Rules<CacheOptions> = { ...diskRules, stores: is.listOf(aStore), salt: is.aString };
+
+export const farmRules: is.Rules<FarmOptions> = {
+  ...sharedRules,
+  transformer: is.aModule,
+  options: is.anObject,
+  root: is.aPath,
+  cache: is.either(is.anObject, is.aBoolean),
+  engine: is.either(is.oneOf('pool'), [
+    'an engine',
+    (value) => is.isObject(value) && typeof value.start === 'function',
+  ]),
+  maxSourceSize: is.aPositive,
+};
+
+export interface FarmSettings {
+  /** 'babel', an absolute path, or a package's name. */
+  transformer: string;
+  options: object;
+  root: Root;
+  cache: CacheOptions | false;
+  engine: NonNullable<FarmOptions['engine']>;
+  maxSourceSize: number;
+  computeWorkerKey: NonNullable<FarmOptions['computeWorkerKey']>;
+  pool: PoolOptions;
+}
+
+export function resolveFarmSettings(given: FarmOptions): FarmSettings {
+  is.checkOptions('createFarm', given, farmRules);
+  const { transformer = 'babel', options = {}, root: rootPath = '.', cache = true, engine = 'pool', ...rest } = given;
+  const { maxSourceSize = 32 * 1024 * 1024, computeWorkerKey = (_, job) => job.filename, ...pool } = rest;
+  if (typeof cache === 'object') is.checkOptions("createFarm's cache", cache, cacheRules);
+  const root = new Root(rootPath);
+  return {
+    transformer: locate(String(transformer), root),
+    options,
+    root,
+    cache: cache === true ? {} : cache,
+    engine,
+    maxSourceSize,
+    computeWorkerKey,
+    pool: { ...pool, timeout: pool.timeout ?? 30_000 },
+  };
+}
+
+function locate(transformer: string, root: Root): string {
+  if (transformer.startsWith('file:')) return fileURLToPath(transformer);
+  const path = root.resolve(transformer);
+  const isPath =
+    isAbsolute(transformer) || transformer.startsWith('.') || (/\.\w+$/.test(transformer) && existsSync(path));
+  return isPath ? path : transformer;
+}

@@ -1,0 +1,130 @@
+import { factState } from './facts.js';
+import { ABSENT, envNamesState, type Input, type InputSet, type PathKind, secretState } from './input.js';
+import { Observer } from './observer.js';
+import type { Root } from './root.js';
+
+/** How long an answer is trusted before the disk and the environment are asked again. */
+const EPOCH_MS = 200;
+
+/** Knows input sets by their ids, and whether they still hold. Each input is looked at once in an epoch. */
+export class Checker {
+  readonly #root: Root;
+  readonly #observer: Observer;
+  readonly #readEnv: () => NodeJS.ProcessEnv;
+  readonly #sets = new Map<string, InputSet>();
+  readonly #states = new Map<string, string>();
+  readonly #verdicts = new Map<string, boolean>();
+  #env: NodeJS.ProcessEnv | undefined;
+  #epoch = 0;
+  #epochEnds = -Infinity;
+
+  /** `readEnv` gives the environment that a new worker would get. */
+  constructor(root: Root, readEnv: () => NodeJS.ProcessEnv) {
+    this.#root = root;
+    this.#observer = new Observer(root);
+    this.#readEnv = readEnv;
+  }
+
+  get env(): NodeJS.ProcessEnv {
+    this.#env ??= this.#readEnv();
+    return this.#env;
+  }
+
+  get epoch(): number {
+    return this.#epoch;
+  }
+
+  /** Starts a new epoch if the last one is over. Returns the current one. */
+  tick(): number {
+    const now = performance.now();
+    if (now >= this.#epochEnds) {
+      this.#epochEnds = now + EPOCH_MS;
+      this.#epoch++;
+      this.#forget();
+    }
+    return this.#epoch;
+  }
+
+  invalidate(): void {
+    this.#epochEnds = -Infinity;
+  }
+
+  /** Adds a set that a worker has just recorded. It is newer than what was seen here, so it replaces that. */
+  addFresh(set: InputSet): void {
+    this.add(set);
+    const disagrees = ([kind, name, state, origin]: Input): boolean =>
+      (this.#states.get(`${kind} ${origin ?? name}`) ?? state) !== state;
+    if (set.inputs.some(disagrees)) this.#forget();
+  }
+
+  add(set: InputSet): void {
+    this.#sets.set(set.id, set);
+  }
+
+  get(id: string): InputSet | undefined {
+    return this.#sets.get(id);
+  }
+
+  /** The set and its ancestors, up to one that is unknown or that `isDone`. */
+  *chain(id: string, isDone: (id: string) => boolean = () => false): Generator<InputSet> {
+    for (let set = this.#sets.get(id); set && !isDone(set.id); set = this.#sets.get(set.parent ?? '')) yield set;
+  }
+
+  /** Whether `holds` has an answer for this set in this epoch, and so knows all of its ancestors. */
+  isJudged(id: string): boolean {
+    return this.#verdicts.has(id);
+  }
+
+  /** False also when the set, or an ancestor of it, is unknown. */
+  holds(id: string): boolean {
+    const known = this.#verdicts.get(id);
+    if (known !== undefined) return known;
+    const unchecked = [...this.chain(id, (other) => this.#verdicts.has(other))].reverse();
+    const base = unchecked[0]?.parent;
+    let holds = base === null ? true : this.#verdicts.get(base ?? '');
+    if (holds === undefined) return false;
+    for (const set of unchecked) {
+      holds &&= set.inputs.every((input) => this.inputHolds(input));
+      this.#verdicts.set(set.id, holds);
+    }
+    return holds;
+  }
+
+  inputHolds(input: Input): boolean {
+    return this.stateNow(input) === input[2];
+  }
+
+  stateNow([kind, name, state, origin]: Input): string {
+    if (origin === undefined) return this.#stateOf(kind, name);
+    const [required, ...others] = this.#root.placesOf(name, origin);
+    const found = others.map((place) => this.#stateOf(kind, place));
+    // The old checkout, where it still exists, has its own real paths.
+    const rival = found.find((other) => other !== ABSENT && other !== state && (kind !== 'real' || state === ABSENT));
+    return rival ?? this.#stateOf(kind, required);
+  }
+
+  #stateOf(kind: Input[0], name: string): string {
+    const key = `${kind} ${name}`;
+    let state = this.#states.get(key);
+    if (state === undefined) {
+      if (kind === 'env') state = secretState(name, this.#variable(name));
+      else if (kind === 'env-names') state = envNamesState(this.env);
+      else if (kind === 'fact') state = factState(name, this.#root);
+      else state = this.#observer.observe(kind satisfies PathKind, this.#root.resolve(name));
+      this.#states.set(key, state);
+    }
+    return state;
+  }
+
+  #variable(name: string): string | undefined {
+    const sameName = (other: string): boolean => other.toUpperCase() === name.toUpperCase();
+    const key = process.platform === 'win32' ? (Object.keys(this.env).find(sameName) ?? name) : name;
+    return Object.hasOwn(this.env, key) ? this.env[key] : undefined;
+  }
+
+  #forget(): void {
+    this.#states.clear();
+    this.#verdicts.clear();
+    this.#env = undefined;
+  }
+}

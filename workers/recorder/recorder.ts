@@ -1,0 +1,190 @@
+import { readdirSync } from 'node:fs';
+import { dirname, join, sep } from 'node:path';
+import { factState, ROOT_FACT } from '../../lib/inputs/facts.js';
+import {
+  ABSENT,
+  createInputSet,
+  type Input,
+  type InputKind,
+  type InputSet,
+  type PathKind,
+} from '../../lib/inputs/input.js';
+import { Observer } from '../../lib/inputs/observer.js';
+import type { Root } from '../../lib/inputs/root.js';
+import { unrecorded } from './scope.js';
+
+/** This package's own files are no inputs: a cache must outlive an upgrade, and the key carries what matters of them. */
+export const OWN_FILES: string = dirname(dirname(__dirname)) + sep;
+
+interface Seen {
+  input: Input;
+  /** For a path: asks again. */
+  look: (() => string) | undefined;
+  shared: boolean;
+}
+
+export interface Recorded {
+  inputs: string[];
+  sets: InputSet[];
+}
+
+/**
+ * What one worker's transformer has depended on. Transformers remember things between jobs, so an input counts for
+ * every later job, unless it is known to belong to one. Shared inputs grow a chain of sets, one link at a time.
+ */
+export class Recorder {
+  readonly root: Root;
+  /** Something that was recorded has since changed. Nothing from here on can be described truthfully. */
+  outdated = false;
+  /** The highest folder that holds the root and an input: the checkout, as far as can be told. */
+  checkout: string;
+  /** Picks out the lookups that the transformer repeats for every job that they concern. */
+  isJobLookup: (path: string, caller: () => string) => boolean = () => false;
+  readonly notices = new Set<string>();
+
+  readonly #observer: Observer;
+  readonly #seen = new Map<string, Seen>();
+  readonly #sent = new Set<string>();
+  #tip: string | null = null;
+  #newlyShared: Input[] = [];
+  readonly #ofJob = new Set<Seen>();
+  /** What was read since the last check, each file with its stamp at the time. */
+  readonly #touched = new Map<Seen, [path: string, stamp: string] | undefined>();
+  readonly #written = new Set<string>();
+  readonly #scratchFolders: string[] = [];
+
+  constructor(root: Root) {
+    this.root = root;
+    this.checkout = root.path;
+    this.#observer = new Observer(root);
+  }
+
+  /** Records a question about a path, before the transformer gets its answer. Returns the state. */
+  notePath(kind: PathKind, path: string, forJob: boolean = false): string {
+    let seen = this.#seen.get(`${kind} ${path}`);
+    if (seen === undefined || !this.#touched.has(seen)) {
+      const look = (): string => unrecorded(() => this.#observer.observe(kind, path));
+      if (this.#isOwn(path)) return look();
+      const stamp = kind === 'file' ? this.#stamp(path) : undefined;
+      const state = look();
+      seen ??= this.#add(`${kind} ${path}`, this.#pathInput(kind, path, state), look);
+      if (state !== seen.input[2]) this.outdated = true;
+      this.#touched.set(seen, stamp === undefined ? undefined : [path, stamp]);
+    }
+    this.#count(seen, forJob);
+    return seen.input[2];
+  }
+
+  /** Records a file, or a folder with everything in it. */
+  noteContent(path: string, forJob: boolean = false): void {
+    if (this.notePath('file', path, forJob) !== 'folder') return;
+    this.notePath('list', path, forJob);
+    for (const name of unrecorded(() => readdirSync(path))) this.noteContent(join(path, name), forJob);
+  }
+
+  /** Counts a lookup for this job, if it is known to find nothing. The caller then need not ask the disk. */
+  isKnownAbsent(path: string): boolean {
+    const seen = this.#seen.get(`type ${path}`);
+    if (seen?.input[2] !== ABSENT) return false;
+    this.#count(seen, true);
+    return true;
+  }
+
+  has(kind: InputKind, name: string): boolean {
+    return this.#seen.has(`${kind} ${name}`);
+  }
+
+  noteValue(kind: 'env' | 'env-names' | 'fact', name: string, state: string, forJob: boolean = false): void {
+    const seen = this.#seen.get(`${kind} ${name}`) ?? this.#add(`${kind} ${name}`, [kind, name, state], undefined);
+    if (state !== seen.input[2]) this.outdated = true;
+    this.#count(seen, forJob);
+  }
+
+  noteFact(name: string): void {
+    this.noteValue(
+      'fact',
+      name,
+      unrecorded(() => factState(name, this.root)),
+      name === ROOT_FACT,
+    );
+  }
+
+  /** What a job writes before it reads, it does not depend on. */
+  noteWritten(path: string): void {
+    if (!this.has('file', path)) this.#written.add(path);
+  }
+
+  noteScratchFolder(path: string): void {
+    this.#scratchFolders.push(path + sep);
+  }
+
+  /** Looks again at what was read since the last time, which may have changed between our look and that read. */
+  verify(): void {
+    for (const [seen, stamped] of this.#touched) {
+      if (stamped && this.#stamp(stamped[0]) !== stamped[1]) this.outdated = true;
+      if (seen.look?.() !== seen.input[2]) this.outdated = true;
+    }
+    this.#touched.clear();
+  }
+
+  endJob(): Recorded {
+    this.verify();
+    const sets: InputSet[] = [];
+    const close = (parent: string | null, inputs: Input[]): string => {
+      const set = createInputSet(parent, inputs.sort(byName));
+      if (!this.#sent.has(set.id)) sets.push(set);
+      this.#sent.add(set.id);
+      return set.id;
+    };
+    if (this.#newlyShared.length > 0) this.#tip = close(this.#tip, this.#newlyShared);
+    const own = [...this.#ofJob].filter((seen) => !seen.shared).map((seen) => seen.input);
+    const inputs = [this.#tip, own.length > 0 ? close(null, own) : null].filter((id) => id !== null);
+    this.#newlyShared = [];
+    this.#ofJob.clear();
+    this.#written.clear();
+    return { inputs, sets };
+  }
+
+  #add(key: string, input: Input, look: Seen['look']): Seen {
+    const seen = { input, look, shared: false };
+    this.#seen.set(key, seen);
+    return seen;
+  }
+
+  #count(seen: Seen, forJob: boolean): void {
+    if (seen.shared) return;
+    if (forJob) {
+      this.#ofJob.add(seen);
+    } else {
+      seen.shared = true;
+      this.#newlyShared.push(seen.input);
+    }
+  }
+
+  #stamp(path: string): string {
+    return unrecorded(() => this.#observer.observe('inode', path));
+  }
+
+  #isOwn(path: string): boolean {
+    return (
+      path.startsWith(OWN_FILES) ||
+      this.#written.has(path) ||
+      this.#scratchFolders.some((folder) => (path + sep).startsWith(folder))
+    );
+  }
+
+  #pathInput(kind: PathKind, path: string, state: string): Input {
+    const inside = this.root.inside(path);
+    if (inside !== undefined) return [kind, inside, state];
+    const name = this.root.relative(path);
+    if (kind === 'file' && state !== ABSENT && this.root.portable(path) === name) {
+      const folder = this.root.sharedFolder(name);
+      if (folder.length < this.checkout.length) this.checkout = folder;
+    }
+    return [kind, name, state, path];
+  }
+}
+
+function byName(a: Input, b: Input): number {
+  return a[1] === b[1] ? (a[0] < b[0] ? -1 : 1) : a[1] < b[1] ? -1 : 1;
+}

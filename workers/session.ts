@@ -1,0 +1,181 @@
+import { createRequire } from 'node:module';
+import { join, resolve } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { inspect } from 'node:util';
+import { deserialize, serialize } from 'node:v8';
+import { codeOf, FarmError } from '../lib/errors.js';
+import { type Assignment, hostId, type Output, type Request, type Response } from '../lib/inputs/exchange.js';
+import { ROOT_FACT } from '../lib/inputs/facts.js';
+import { Root } from '../lib/inputs/root.js';
+import { encodeThrown } from '../lib/pool/thrown.js';
+import { explainUnsendable } from '../lib/pool/unsendable.js';
+import { loadBabel } from './babel.js';
+import { decodeSource } from './decode.js';
+import { findExport, findValue, loadModule } from './load.js';
+import { installRecorder } from './recorder/index.js';
+import { findHeldFile, isolateModules } from './recorder/inline.js';
+import { mentionsFolder } from './recorder/mentions.js';
+import { isEsm, noteModule } from './recorder/modules.js';
+import { Recorder } from './recorder/recorder.js';
+import { recording } from './recorder/scope.js';
+
+type Job = { filename: string; source: string | Buffer; options: Record<string, unknown> };
+
+export interface Transformer {
+  raw: boolean;
+  transform(job: Job, context: object): unknown;
+  teardown?: (() => unknown) | undefined;
+  isJobLookup?: Recorder['isJobLookup'];
+}
+
+/** One transformer in one worker, with the record of what it has depended on. It runs one job at a time. */
+export class Session {
+  readonly #recorder: Recorder;
+  readonly #inline: boolean;
+  readonly #transformer: Promise<Transformer>;
+  #queue: Promise<unknown>;
+  #failedToLoad = false;
+
+  constructor(assignment: Assignment) {
+    this.#inline = assignment.host === hostId();
+    this.#recorder = new Recorder(new Root(assignment.root));
+    installRecorder();
+    if (this.#inline) isolateModules(this.#recorder);
+    this.#transformer = this.#recording(() => this.#load(assignment));
+    // A failed load is each job's answer, together with the inputs that would mend it.
+    this.#queue = this.#transformer.catch(() => {
+      this.#failedToLoad = true;
+    });
+  }
+
+  async loaded(): Promise<void> {
+    await this.#queue;
+  }
+
+  run(request: Request): Promise<Response> {
+    const response = this.#queue.then(() => this.#recording(() => this.#run(request)));
+    this.#queue = response.catch(() => {});
+    return response;
+  }
+
+  async end(): Promise<void> {
+    await (await this.#transformer.catch(() => {}))?.teardown?.();
+  }
+
+  #recording<Result>(work: () => Result): Result {
+    return recording(this.#recorder, this.#inline, work);
+  }
+
+  async #load({ id, transformer: name, root }: Assignment): Promise<Transformer> {
+    if (name === 'babel') {
+      const babel = await loadBabel(root);
+      this.#recorder.isJobLookup = babel.isJobLookup ?? this.#recorder.isJobLookup;
+      return babel;
+    }
+    const file = findTransformer(name, root);
+    noteModule(this.#recorder, file);
+    // Node loads an ES module once for each URL, and inline an earlier farm may have loaded this one.
+    const module = await (this.#inline && isEsm(file) ? import(`${pathToFileURL(file)}?${id}`) : loadModule(file));
+    const transform = findExport(module, 'transform');
+    if (transform === undefined) {
+      throw new FarmError(
+        'ERR_FARM_INVALID_TRANSFORMER',
+        `${file} is no transformer: it must export a transform function.`,
+      );
+    }
+    await findExport(module, 'setup')?.();
+    return { raw: findValue(module, 'raw') === true, transform, teardown: findExport(module, 'teardown') };
+  }
+
+  async #run({ filename, source, options }: Request): Promise<Response> {
+    const recorder = this.#recorder;
+    const warnings: string[] = [];
+    let cacheable = true;
+    const context = {
+      addDependency: (path: string | URL) =>
+        recorder.noteContent(String(path).startsWith('file:') ? fileURLToPath(path) : resolve(String(path)), true),
+      noCache() {
+        cacheable = false;
+      },
+      warn: (message: unknown) => void warnings.push(message instanceof Error ? message.message : String(message)),
+    };
+
+    let outcome: Pick<Response, 'output' | 'error'> = {};
+    try {
+      // The parent does not know yet what was read at the start or between jobs, so it cannot have checked that.
+      const wasOutdated = recorder.outdated;
+      recorder.verify();
+      if (wasOutdated || !recorder.outdated) {
+        const { raw, transform } = await this.#transformer;
+        const content = raw ? Buffer.from(source) : decodeSource(source, filename);
+        const result = await transform({ filename, source: content, options: deserialize(options) }, context);
+        outcome = { output: encodeOutput(result, filename) };
+      }
+    } catch (error) {
+      outcome = { error: encodeThrown(error) };
+    }
+
+    const { output } = outcome;
+    if (
+      output &&
+      [...new Set([recorder.checkout, recorder.root.realPath])].some((path) => mentionsFolder(output, path))
+    ) {
+      recorder.noteFact(ROOT_FACT);
+    }
+    const recorded = recorder.endJob();
+    const held = this.#inline ? findHeldFile(recorder, recorded.sets) : undefined;
+    if (held) {
+      recorder.notices.add(
+        `Node cannot load ${held} afresh in this thread, so results may be out of date and are not cached. Use runtime: 'process' or 'thread', or restart.`,
+      );
+    }
+    const outdated = recorder.outdated || this.#failedToLoad;
+    const notices = [...recorder.notices];
+    return { ...outcome, ...recorded, warnings, notices, outdated, cacheable: cacheable && !outdated && !held };
+  }
+}
+
+function findTransformer(name: string, root: string): string {
+  const { resolve: find } = createRequire(join(root, 'package.json'));
+  try {
+    return find(name);
+  } catch (cause) {
+    if (codeOf(cause) === 'ERR_PACKAGE_PATH_NOT_EXPORTED') {
+      // A package that offers itself to `import` alone.
+      const { createJiti } = require('jiti') as typeof import('jiti', { with: { 'resolution-mode': 'import' }});
+      const url = createJiti(join(root, 'package.json'), { fsCache: false }).esmResolve(name, { try: true });
+      if (url) return fileURLToPath(url);
+    }
+    const message = `The transformer ${name} was not found from ${root}. Give a path, a file URL, or an installed package's name.`;
+    throw codeOf(cause) === 'MODULE_NOT_FOUND'
+      ? new FarmError('ERR_FARM_INVALID_TRANSFORMER', message, { cause })
+      : cause;
+  }
+}
+
+function encodeOutput(result: unknown, filename: string): Buffer {
+  const { code, map = null, metadata = {}, ignored } = (result ?? {}) as Partial<Record<keyof Output, unknown>>;
+  if (typeof code !== 'string' && !(code instanceof Uint8Array)) {
+    const found = inspect(result, { depth: 0, maxStringLength: 60 });
+    const message = `The transformer must return { code }, with a string or a Buffer, but for ${filename} it returned ${found}.`;
+    throw new FarmError('ERR_FARM_INVALID_TRANSFORMER', message);
+  }
+  const output: Output = {
+    code: typeof code === 'string' ? code : Buffer.from(code.buffer, code.byteOffset, code.length),
+    map: plainMap(map),
+    metadata,
+    ignored: ignored === true,
+  };
+  try {
+    return serialize(output);
+  } catch (error) {
+    throw explainUnsendable(filename, 'result', output, error);
+  }
+}
+
+/** Tools give a source map as an object, as JSON, or as a generator that knows its JSON. */
+function plainMap(map: unknown): object | null {
+  if (typeof map === 'string') return map === '' ? null : JSON.parse(map);
+  const toJSON = (map as { toJSON?: unknown } | null)?.toJSON;
+  return typeof toJSON === 'function' ? toJSON.call(map) : (map as object | null);
+}
