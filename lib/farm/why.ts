@@ -18,9 +18,7 @@ export function* explain(job: KeyedJob, results: Results, checker: Checker, root
   if (head) {
     yield* results.loadSets(head.inputs);
     const inputs = head.inputs.flatMap((id) => [...checker.chain(id)]).flatMap((set) => set.inputs);
-    const changes = inputs
-      .filter((input) => !checker.inputHolds(input))
-      .map((input) => describeChange(input, checker, root));
+    const changes = inputs.filter((input) => !checker.inputHolds(input)).map((input) => describeChange(input, checker));
     return changes.length > 0 ? miss(...changes) : miss('the record of its inputs is no longer in the cache');
   }
 

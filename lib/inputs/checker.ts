@@ -91,16 +91,17 @@ export class Checker {
   }
 
   inputHolds(input: Input): boolean {
-    return this.stateNow(input) === input[2];
+    return this.look(input).state === input[2];
   }
 
-  stateNow([kind, name, state, origin]: Input): string {
-    if (origin === undefined) return this.#stateOf(kind, name);
-    const [required, ...others] = this.#root.placesOf(name, origin);
-    const found = others.map((place) => this.#stateOf(kind, place));
-    // The old checkout, where it still exists, has its own real paths.
-    const rival = found.find((other) => other !== ABSENT && other !== state && (kind !== 'real' || state === ABSENT));
-    return rival ?? this.#stateOf(kind, required);
+  /** An input's state now, and where that was found. */
+  look([kind, name, recorded, origin]: Input): { place: string; state: string } {
+    const [required, ...others] = origin === undefined ? [name] : this.#root.placesOf(name, origin);
+    // The old checkout, where it still exists, has real paths of its own.
+    const isRival = (state: string): boolean =>
+      state !== ABSENT && state !== recorded && (kind !== 'real' || recorded === ABSENT);
+    const place = others.find((other) => isRival(this.#stateOf(kind, other))) ?? required;
+    return { place, state: this.#stateOf(kind, place) };
   }
 
   #stateOf(kind: Input[0], name: string): string {

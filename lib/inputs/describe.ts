@@ -20,14 +20,14 @@ const CHANGES: Partial<Record<Input[0], string>> = {
 };
 
 /** Says, for a person, how an input that no longer holds has changed. Never shows a variable's value. */
-export function describeChange(input: Input, checker: Checker, root: Root): string {
-  const [kind, name, state, origin] = input;
+export function describeChange(input: Input, checker: Checker): string {
+  const [kind, name, state] = input;
   if (kind === 'env') return `${name} differs`;
   if (kind === 'env-names') return 'the set of environment variables differs, and the transformer lists them';
   if (kind === 'fact') return FACTS[name] ?? `${name} differs`;
-  const path = origin === undefined ? name : root.placesOf(name, origin)[0];
-  if (state === ABSENT) return `${path} appeared`;
-  return `${path} ${checker.stateNow(input) === ABSENT ? 'was removed' : (CHANGES[kind] ?? 'changed')}`;
+  const now = checker.look(input);
+  if (state === ABSENT) return `${now.place} appeared`;
+  return `${now.place} ${now.state === ABSENT ? 'was removed' : (CHANGES[kind] ?? 'changed')}`;
 }
 
 /**

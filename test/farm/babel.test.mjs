@@ -1,0 +1,100 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import babel from '@babel/core';
+import { farmProject } from '../support/farm.mjs';
+
+const link = ['@babel/core', '@babel/preset-env', '@babel/preset-typescript', 'transform-farm'];
+const rename = (to) =>
+  `() => ({ visitor: { Identifier(path, state) { if (path.node.name === 'before') path.node.name = '${to}'; state.file.metadata.seen = new Set(['${to}']); } } })`;
+
+test("code, map and metadata are plain Babel's, under every kind of config", async (t) => {
+  const sources = {
+    'src/a.js': '#!/usr/bin/env node\r\nexport const a = before ?? 1;\r\n',
+    'src/b.ts': 'enum E { A }\nexport const b: E = before?.c;',
+    'src/nested/c.js': 'before; class C { #p = 1 }',
+    'src/old/d.js': 'before; () => 1',
+    'src/empty.js': '',
+    'src/mapped.js': 'before;\n//# sourceMappingURL=mapped.js.map',
+  };
+  const p = farmProject(
+    t,
+    {
+      ...sources,
+      'src/mapped.js.map': JSON.stringify({ version: 3, sources: ['original.ts'], names: [], mappings: 'AAAA' }),
+      'src/vendor/e.js': 'before ?? 1',
+      'src/nested/.babelrc': '{ plugins: ["../../nested.cjs"] }',
+      'nested.cjs': `module.exports = ${rename('nested')}`,
+      'async.mjs': `await null; export default async ${rename('later')}`,
+      'babel.config.mjs': `export default {
+  presets: [['@babel/preset-env', { targets: { chrome: '60' } }], '@babel/preset-typescript'],
+  ignore: ['./src/vendor'],
+  overrides: [{ test: './src/old', plugins: ['./async.mjs'] }],
+};`,
+    },
+    { link },
+  );
+  const options = { sourceMaps: true };
+  for (const cached of [false, true]) {
+    const farm = p.farm({ transformer: 'babel', options });
+    for (const filename of Object.keys(sources)) {
+      const { code, map, metadata } = await babel.transformFileAsync(p.at(filename), { ...options, cwd: p.root });
+      const { watchFiles, ...result } = await farm.transform({ filename });
+      assert.deepEqual(result, { code, map, metadata, cached, ignored: false });
+      assert.ok(watchFiles.includes(p.at('babel.config.mjs')));
+    }
+    const skipped = await farm.transform({ filename: 'src/vendor/e.js' });
+    assert.deepEqual([skipped.code, skipped.ignored, skipped.cached], ['before ?? 1', true, cached]);
+    await farm.end();
+  }
+});
+
+test('a syntax error arrives with its file, place and code frame', async (t) => {
+  const p = farmProject(t, {}, { link });
+  const error = await p
+    .build({ transformer: 'babel' }, { filename: 'bad.js', source: '1;\nlet a = ;' })
+    .catch((thrown) => thrown);
+  assert.ok(error instanceof SyntaxError);
+  assert.deepEqual([error.code, error.loc.line, error.loc.column], ['BABEL_PARSE_ERROR', 2, 8]);
+  assert.ok(error.message.startsWith(p.at('bad.js')));
+  assert.match(error.message, /> 2 \| let a = ;/);
+});
+
+test('a missing Babel says what to install', async (t) => {
+  await assert.rejects(farmProject(t, {}).build({ transformer: 'babel' }), {
+    code: 'ERR_FARM_MISSING_PACKAGE',
+    message: /npm install --save-dev @babel\/core/,
+  });
+});
+
+test('a hit loads neither Babel, nor the config, nor the pool', async (t) => {
+  const p = farmProject(
+    t,
+    {
+      'babel.config.js': `console.log('config loaded'); module.exports = {};`,
+      'main.cjs': `const farm = require('transform-farm').createFarm();
+farm.transform({ filename: 'a.js', source: 'a' }).then(async ({ cached }) => {
+  await farm.end();
+  console.log(cached, Object.keys(require.cache).filter((file) => /@babel|cacache|runtimes.process/.test(file)).length);
+});`,
+    },
+    { link },
+  );
+  assert.match((await p.node(['main.cjs'])).stdout, /config loaded/);
+  assert.deepEqual(await p.node(['main.cjs']), { status: 0, stdout: 'true 0\n', stderr: '' });
+});
+
+test("options given with each job reuse Babel's plugin instances", async (t) => {
+  const p = farmProject(
+    t,
+    {
+      'count.cjs':
+        'let made = 0; module.exports = () => { made++; return { post(file) { file.metadata.made = made; } }; };',
+    },
+    { link },
+  );
+  const farm = p.farm({ transformer: 'babel', options: { plugins: [['./count.cjs', { an: 'option' }]] } });
+  for (const name of ['a.js', 'b.js']) {
+    const { metadata } = await farm.transform({ filename: name, source: '', options: { sourceFileName: name } });
+    assert.equal(metadata.made, 1);
+  }
+});
