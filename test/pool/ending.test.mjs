@@ -119,6 +119,8 @@ for (const runtime of ISOLATED) {
           pool.run('echo', [value(call)], options);
         }
         await pool.broadcast('id', [], { priority: -1 });
+        // The first may only finish a collection that began while the payloads were in use.
+        gc();
         gc();
         return process.memoryUsage().heapUsed;
       };
