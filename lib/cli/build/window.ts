@@ -1,7 +1,7 @@
 /** Enough to keep every worker's batches full, and few enough that memory does not grow with the project. */
 const MAX_JOBS = 256;
 const MAX_BYTES = 8 * 1024 * 1024;
-const JOBS_PER_TURN = 64;
+const JOBS_PER_TURN = 16;
 
 /** Runs `work`, which must not reject, on each item, a bounded number at a time. After an abort it starts no more. */
 export async function forEachInWindow<Item extends { size: number }>(
