@@ -12,9 +12,11 @@ export function* wait<Value>(value: Value | PromiseLike<Value>): Steps<Value> {
   return (isThenable(value) ? yield value : value) as Value;
 }
 
-/** Stays synchronous up to the first promise. */
-export async function runAsync<Result>(steps: Steps<Result>): Promise<Result> {
-  let step = steps.next();
+/** Stays synchronous up to the first promise. `step` is where the work stands, if it has been started. */
+export async function runAsync<Result>(
+  steps: Steps<Result>,
+  step: IteratorResult<unknown, Result> = steps.next(),
+): Promise<Result> {
   while (!step.done) {
     step = await Promise.resolve(step.value).then(
       (value) => steps.next(value),

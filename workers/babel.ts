@@ -27,7 +27,7 @@ export async function loadBabel(root: string): Promise<Transformer> {
   };
 
   return {
-    raw: false,
+    reads: 'text with mark',
     isJobLookup: (path, caller) =>
       CONFIG_LOOKUP.test(path) || (SHARED_LOOKUP.test(path) && caller().includes('/@babel/core/lib/')),
     async transform({ filename, source, options }): Promise<Output> {

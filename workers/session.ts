@@ -1,17 +1,16 @@
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { inspect } from 'node:util';
-import { deserialize, serialize } from 'node:v8';
+import { deserialize } from 'node:v8';
 import { codeOf, FarmError } from '../lib/errors.js';
-import { type Assignment, hostId, type Output, type Request, type Response } from '../lib/inputs/exchange.js';
+import { type Assignment, hostId, type Request, type Response } from '../lib/inputs/exchange.js';
 import { ROOT_FACT } from '../lib/inputs/facts.js';
 import { Root } from '../lib/inputs/root.js';
 import { encodeThrown } from '../lib/pool/thrown.js';
-import { explainUnsendable } from '../lib/pool/unsendable.js';
 import { loadBabel } from './babel.js';
 import { decodeSource } from './decode.js';
 import { findExport, findValue, loadModule } from './load.js';
+import { encodeOutput } from './output.js';
 import { installRecorder } from './recorder/index.js';
 import { findHeldFile, isolateModules } from './recorder/inline.js';
 import { mentionsFolder } from './recorder/mentions.js';
@@ -22,7 +21,7 @@ import { recording } from './recorder/scope.js';
 type Job = { filename: string; source: string | Buffer; options: Record<string, unknown> };
 
 export interface Transformer {
-  raw: boolean;
+  reads: 'bytes' | 'text' | 'text with mark';
   transform(job: Job, context: object): unknown;
   teardown?: (() => unknown) | undefined;
   isJobLookup?: Recorder['isJobLookup'];
@@ -84,7 +83,11 @@ export class Session {
       );
     }
     await findExport(module, 'setup')?.();
-    return { raw: findValue(module, 'raw') === true, transform, teardown: findExport(module, 'teardown') };
+    return {
+      reads: findValue(module, 'raw') === true ? 'bytes' : 'text',
+      transform,
+      teardown: findExport(module, 'teardown'),
+    };
   }
 
   async #run({ filename, source, options }: Request): Promise<Response> {
@@ -106,10 +109,10 @@ export class Session {
       const wasOutdated = recorder.outdated;
       recorder.verify();
       if (wasOutdated || !recorder.outdated) {
-        const { raw, transform } = await this.#transformer;
-        const content = raw ? Buffer.from(source) : decodeSource(source, filename);
+        const { reads, transform } = await this.#transformer;
+        const content = reads === 'bytes' ? Buffer.from(source) : decodeSource(source, filename, reads !== 'text');
         const result = await transform({ filename, source: content, options: deserialize(options) }, context);
-        outcome = { output: encodeOutput(result, filename) };
+        outcome = { output: encodeOutput(result, filename, source) };
       }
     } catch (error) {
       outcome = { error: encodeThrown(error) };
@@ -151,31 +154,4 @@ function findTransformer(name: string, root: string): string {
       ? new FarmError('ERR_FARM_INVALID_TRANSFORMER', message, { cause })
       : cause;
   }
-}
-
-function encodeOutput(result: unknown, filename: string): Buffer {
-  const { code, map = null, metadata = {}, ignored } = (result ?? {}) as Partial<Record<keyof Output, unknown>>;
-  if (typeof code !== 'string' && !(code instanceof Uint8Array)) {
-    const found = inspect(result, { depth: 0, maxStringLength: 60 });
-    const message = `The transformer must return { code }, with a string or a Buffer, but for ${filename} it returned ${found}.`;
-    throw new FarmError('ERR_FARM_INVALID_TRANSFORMER', message);
-  }
-  const output: Output = {
-    code: typeof code === 'string' ? code : Buffer.from(code.buffer, code.byteOffset, code.length),
-    map: plainMap(map),
-    metadata,
-    ignored: ignored === true,
-  };
-  try {
-    return serialize(output);
-  } catch (error) {
-    throw explainUnsendable(filename, 'result', output, error);
-  }
-}
-
-/** Tools give a source map as an object, as JSON, or as a generator that knows its JSON. */
-function plainMap(map: unknown): object | null {
-  if (typeof map === 'string') return map === '' ? null : JSON.parse(map);
-  const toJSON = (map as { toJSON?: unknown } | null)?.toJSON;
-  return typeof toJSON === 'function' ? toJSON.call(map) : (map as object | null);
 }

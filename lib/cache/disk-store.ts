@@ -1,4 +1,4 @@
-import { readdir, rm } from 'node:fs/promises';
+import fs from 'node:fs';
 import { join, resolve } from 'node:path';
 import { codeOf, messageOf } from '../errors.js';
 import { xxhash } from '../hash/xxhash.js';
@@ -132,12 +132,12 @@ export class DiskStore<Value = unknown> implements Store<Value> {
     for (const store of unwritten) if (store.dir === this.dir) store.#drop([...store.#pending.values()]);
     return this.#inTurn(async () => {
       this.#packs.close();
-      const names = await readdir(this.dir).catch((error) => {
+      const names = await fs.promises.readdir(this.dir).catch((error) => {
         if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return [];
         throw error;
       });
       for (const name of names.filter((name) => ANY_VERSION.test(name))) {
-        await rm(join(this.dir, name), { recursive: true, force: true, maxRetries: 3 });
+        await fs.promises.rm(join(this.dir, name), { recursive: true, force: true, maxRetries: 3 });
       }
       this.#packs.refresh();
     });

@@ -57,11 +57,12 @@ export function isSetWithId(id: string): (value: unknown) => value is InputSet {
 }
 
 /** A copy of the output that belongs to the caller alone, or undefined if the bytes hold no output. */
-export function decodeOutput(bytes: Buffer): Output | undefined {
+export function decodeOutput(bytes: Buffer, source: string | Buffer): Output | undefined {
   try {
     const output: Output = deserialize(bytes);
     // Buffers come out as views of `bytes`, which others may be handed too.
     if (typeof output.code !== 'string') output.code = Buffer.copyBytesFrom(output.code);
+    if (output.mapHasSource) (output.map as { sourcesContent: string[] }).sourcesContent[0] = source.toString();
     return typeof output.map === 'object' ? output : undefined;
   } catch {
     return undefined;

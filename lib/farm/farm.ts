@@ -1,14 +1,13 @@
 import { EventEmitter } from 'node:events';
 import type { Readable } from 'node:stream';
 import { EndedError } from '../errors.js';
-import { watchFilesOf } from '../inputs/describe.js';
 import type { Output } from '../inputs/exchange.js';
 import * as is from '../options.js';
 import { runAsync, runSync } from '../steps.js';
 import { decodeOutput } from './entries.js';
 import { Flights } from './flights.js';
 import { type KeyedJob, Keys } from './keys.js';
-import { type Outcome, Pipeline } from './pipeline.js';
+import { type Outcome, Pipeline, type WorkerKey } from './pipeline.js';
 import { type FarmSettings, resolveFarmSettings } from './settings.js';
 import type {
   Explanation,
@@ -21,6 +20,7 @@ import type {
   TransformOptions,
   Warning,
 } from './types.js';
+import { addWatchFiles, watchFilesOf } from './watch-files.js';
 
 const transformRules: is.Rules<TransformOptions> = { signal: is.aSignal, priority: is.aNumber };
 
@@ -35,8 +35,7 @@ class TransformFarm<Code extends string | Buffer> extends EventEmitter implement
   readonly #pipeline: Pipeline;
   readonly #flights = new Flights<Outcome>();
   readonly #counts = { total: 0, done: 0, hits: 0, misses: 0, joined: 0, failed: 0 };
-  /** Runs that have not finished. One goes on for a moment after all of its callers have aborted. */
-  #running = 0;
+  #lastDoneAt = -Infinity;
   #onQuiet: (() => void) | undefined;
   #ending: Promise<void> | undefined;
 
@@ -59,23 +58,24 @@ class TransformFarm<Code extends string | Buffer> extends EventEmitter implement
     is.checkOptions('transform', options, transformRules);
     const filename = this.#admit(job);
     let result: Result<Code>;
-    let joined: boolean;
+    let joined = false;
     try {
       const { checker } = this.#pipeline;
-      const epoch = checker.tick();
+      const epoch = this.#tick();
       const keyed = this.#keys.keyOf(job, filename);
       const id = keyed.key.toString('latin1');
-      const key = this.#settings.computeWorkerKey('transform', { ...job, filename }) ?? null;
       let outcome: Outcome;
       do {
         options.signal?.throwIfAborted();
         joined = this.#flights.has(id);
-        outcome = await this.#flights.join(id, options.signal, (signal) =>
-          this.#fly(keyed, key, { ...options, signal }),
-        );
+        const flight = this.#flights.join(id, options.signal, (signal) => {
+          const key = (): WorkerKey => this.#settings.computeWorkerKey('transform', { ...job, filename }) ?? null;
+          return this.#pipeline.produce(keyed, { key, signal, priority: options.priority }, true);
+        });
+        outcome = flight instanceof Promise ? await flight : flight;
         // A run that began before this job was asked for may have read what has changed since.
       } while (joined && outcome.epoch < epoch && !outcome.inputs.every((set) => checker.holds(set)));
-      result = this.#resultOf(outcome, filename);
+      result = this.#resultOf(outcome, keyed);
     } catch (error) {
       this.#finish(filename, 'failed', false);
       throw error;
@@ -88,9 +88,9 @@ class TransformFarm<Code extends string | Buffer> extends EventEmitter implement
     const filename = this.#admit(job);
     let result: Result<Code>;
     try {
-      this.#pipeline.checker.tick();
-      const steps = this.#pipeline.produce(this.#keys.keyOf(job, filename), { key: null }, false);
-      result = this.#resultOf(runSync(steps), filename);
+      this.#tick();
+      const keyed = this.#keys.keyOf(job, filename);
+      result = this.#resultOf(runSync(this.#pipeline.produce(keyed, { key: () => null }, false)), keyed);
     } catch (error) {
       this.#finish(filename, 'failed', false);
       throw error;
@@ -121,7 +121,9 @@ class TransformFarm<Code extends string | Buffer> extends EventEmitter implement
     this.#ending ??= new Promise<void>((resolve) => {
       this.#onQuiet = resolve;
       this.#checkQuiet();
-    }).then(() => this.#pipeline.close());
+    })
+      .then(() => this.#flights.landed())
+      .then(() => this.#pipeline.close());
     await Promise.all([this.#ending, options.force && this.#pipeline.stop(true)]);
   }
 
@@ -136,29 +138,24 @@ class TransformFarm<Code extends string | Buffer> extends EventEmitter implement
     return filename;
   }
 
-  async #fly(job: KeyedJob, key: string | number | null, options: TransformOptions): Promise<Outcome> {
-    this.#running++;
-    try {
-      return await runAsync(this.#pipeline.produce(job, { ...options, key }, true));
-    } finally {
-      this.#running--;
-      this.#checkQuiet();
-    }
+  #tick(): number {
+    const { total, done } = this.#counts;
+    return this.#pipeline.checker.tick(total - done > 1 ? performance.now() : this.#lastDoneAt);
   }
 
-  #resultOf(outcome: Outcome, filename: string): Result<Code> {
+  #resultOf(outcome: Outcome, { filename, source }: KeyedJob): Result<Code> {
     const { inputs, warnings, entry, cached } = outcome;
     for (const message of warnings) this.#warn({ code: 'FARM_TRANSFORMER', message, filename });
     const listWatchFiles = this.#watchFilesOf.bind(this, inputs);
     if (entry === undefined) {
       // A watcher must learn what to watch from a failure too, or mending the config would start no new build.
       const { error } = outcome;
-      if (error instanceof Error && !('watchFiles' in error)) defineLazily(error, 'watchFiles', listWatchFiles, false);
+      if (error instanceof Error && !('watchFiles' in error)) addWatchFiles(error, listWatchFiles, false);
       throw error;
     }
-    const { code, map, metadata, ignored } = (outcome.output ?? decodeOutput(entry.output)) as Output;
+    const { code, map, metadata, ignored } = (outcome.output ?? decodeOutput(entry.output, source)) as Output;
     outcome.output = undefined;
-    return defineLazily({ code, map, metadata, cached, ignored }, 'watchFiles', listWatchFiles, true) as Result<Code>;
+    return addWatchFiles({ code, map, metadata, cached, ignored }, listWatchFiles, true) as Result<Code>;
   }
 
   #watchFilesOf(inputs: string[]): string[] {
@@ -169,13 +166,14 @@ class TransformFarm<Code extends string | Buffer> extends EventEmitter implement
     const counts = this.#counts;
     counts[how]++;
     counts.done++;
+    this.#lastDoneAt = performance.now();
     this.#checkQuiet();
     const progress: Progress = { filename, cached, failed: how === 'failed', done: counts.done, total: counts.total };
     this.emit('progress', progress);
   }
 
   #checkQuiet(): void {
-    if (this.#running === 0 && this.#counts.done === this.#counts.total) this.#onQuiet?.();
+    if (this.#counts.done === this.#counts.total) this.#onQuiet?.();
   }
 
   #warn(warning: Warning): void {
@@ -184,13 +182,4 @@ class TransformFarm<Code extends string | Buffer> extends EventEmitter implement
       code: warning.code,
     });
   }
-}
-
-/** The list can be long, and most callers never look at it. */
-function defineLazily(owner: object, name: string, compute: () => unknown, enumerable: boolean): object {
-  const set = (value: unknown): unknown => {
-    Reflect.defineProperty(owner, name, { value, enumerable, writable: true, configurable: true });
-    return value;
-  };
-  return Object.defineProperty(owner, name, { enumerable, configurable: true, get: () => set(compute()), set });
 }

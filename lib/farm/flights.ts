@@ -1,4 +1,5 @@
 import { watchSignal } from '../pool/signals.js';
+import { runAsync, type Steps } from '../steps.js';
 
 interface Flight<Outcome> {
   outcome: Promise<Outcome>;
@@ -10,17 +11,32 @@ interface Flight<Outcome> {
 /** Work in flight, by key, so that those who ask for the same thing share one run. */
 export class Flights<Outcome> {
   readonly #flights = new Map<string, Flight<Outcome>>();
+  readonly #outcomes = new Set<Promise<Outcome>>();
 
   has(key: string): boolean {
     return this.#flights.has(key);
   }
 
+  /** Work that needs no waiting is done on the spot, and is never in flight. */
   join(
     key: string,
     signal: AbortSignal | undefined,
-    start: (signal?: AbortSignal) => Promise<Outcome>,
-  ): Promise<Outcome> {
-    const flight = this.#flights.get(key) ?? this.#start(key, signal && new AbortController(), start);
+    start: (signal?: AbortSignal) => Steps<Outcome>,
+  ): Outcome | Promise<Outcome> {
+    const flight = this.#flights.get(key);
+    if (flight) return this.#board(key, flight, signal);
+    const controller = signal && new AbortController();
+    const steps = start(controller?.signal);
+    const step = steps.next();
+    return step.done ? step.value : this.#board(key, this.#takeOff(key, runAsync(steps, step), controller), signal);
+  }
+
+  /** Work goes on for a moment after all of its callers have aborted. */
+  async landed(): Promise<void> {
+    await Promise.allSettled(this.#outcomes);
+  }
+
+  #board(key: string, flight: Flight<Outcome>, signal: AbortSignal | undefined): Promise<Outcome> {
     flight.callers++;
     if (signal === undefined) return flight.outcome;
     return new Promise((resolve, reject) => {
@@ -35,15 +51,15 @@ export class Flights<Outcome> {
     });
   }
 
-  #start(
-    key: string,
-    controller: AbortController | undefined,
-    start: (signal?: AbortSignal) => Promise<Outcome>,
-  ): Flight<Outcome> {
-    const flight = { outcome: start(controller?.signal), controller, callers: 0 };
-    const land = (): void => this.#land(key, flight);
+  #takeOff(key: string, outcome: Promise<Outcome>, controller: AbortController | undefined): Flight<Outcome> {
+    const flight = { outcome, controller, callers: 0 };
+    const land = (): void => {
+      this.#outcomes.delete(outcome);
+      this.#land(key, flight);
+    };
     this.#flights.set(key, flight);
-    flight.outcome.then(land, land);
+    this.#outcomes.add(outcome);
+    outcome.then(land, land);
     return flight;
   }
 

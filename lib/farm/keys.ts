@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readFileSync, readSync } from 'node:fs';
 import { sep } from 'node:path';
 import { serialize } from 'node:v8';
 import { SourceError } from '../errors.js';
@@ -63,7 +63,8 @@ export class Keys {
 
   keyOf(job: Job, filename: string): KeyedJob {
     const options = job.options ? this.#encode(filename, { ...this.#options.value, ...job.options }) : this.#options;
-    const source = this.#sourceOf(job.source, filename);
+    if (job.source !== undefined) this.#checkSize(Buffer.byteLength(job.source), filename);
+    const source = typeof job.source === 'object' ? Buffer.from(job.source) : (job.source ?? this.#read(filename));
     const file = JSON.stringify([FORMAT, this.#transformer, this.#settings.root.portable(filename)]);
     const parts = { file, options: options.hash, settings: this.#settingsHash };
     // UTF-8 has no spelling for half a surrogate pair, so two such strings could share their bytes.
@@ -78,16 +79,27 @@ export class Keys {
     };
   }
 
-  #sourceOf(given: Job['source'], filename: string): string | Buffer {
-    const { maxSourceSize } = this.#settings;
-    const stats = given === undefined ? statSync(filename) : undefined;
-    const size = stats?.size ?? Buffer.byteLength(given as string | Buffer);
-    if (size > maxSourceSize) {
-      const problem = `is ${size} bytes, past the limit of ${maxSourceSize}. Leave it out, or raise maxSourceSize.`;
-      throw new SourceError('ERR_FARM_SOURCE_TOO_LARGE', filename, problem);
+  #read(filename: string): Buffer {
+    // Opening a named pipe would otherwise block until something writes to it.
+    const fd = openSync(filename, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0));
+    try {
+      const stats = fstatSync(fd);
+      if (!stats.isFile()) throw new SourceError('ERR_FARM_NOT_A_FILE', filename, 'is not a regular file.');
+      this.#checkSize(stats.size, filename);
+      // The spare byte shows whether the file has grown, without another read.
+      const bytes = Buffer.allocUnsafe(stats.size + 1);
+      const length = readSync(fd, bytes, 0, bytes.length, 0);
+      return length === stats.size ? bytes.subarray(0, length) : readFileSync(fd);
+    } finally {
+      closeSync(fd);
     }
-    if (stats?.isFile() === false) throw new SourceError('ERR_FARM_NOT_A_FILE', filename, 'is not a regular file.');
-    return given === undefined ? readFileSync(filename) : typeof given === 'string' ? given : Buffer.from(given);
+  }
+
+  #checkSize(size: number, filename: string): void {
+    const { maxSourceSize } = this.#settings;
+    if (size <= maxSourceSize) return;
+    const problem = `is ${size} bytes, past the limit of ${maxSourceSize}. Leave it out, or raise maxSourceSize.`;
+    throw new SourceError('ERR_FARM_SOURCE_TOO_LARGE', filename, problem);
   }
 
   #encode(owner: string, options: object): { bytes: Buffer; hash: string } {

@@ -1,12 +1,13 @@
-import { deserialize, serialize } from 'node:v8';
 import { type Store, storeName } from '../cache/store.js';
 import { messageOf } from '../errors.js';
-import { Xxhash } from '../hash/xxhash.js';
+import { xxhash } from '../hash/xxhash.js';
 import { isThenable, type Steps, wait } from '../steps.js';
 
-// A value is: the format's version (1 byte), xxHash64 of its key and its body (8), and the V8-serialized body.
+// A value is: the format's version (1 byte), xxHash64 of the rest seeded from the key (8), the length of the JSON
+// that holds its fields (4), that JSON, and the bytes of its `output` field if it has one.
 const VERSION = 1;
 const BODY_START = 9;
+const JSON_START = 13;
 /** A store that answers nothing for this long is left alone for a while. */
 const STALL_MS = 5000;
 const REST_MS = 30_000;
@@ -44,11 +45,8 @@ export class Layer {
     }
   }
 
-  write(key: Buffer, value: unknown): void {
-    const body = serialize(value);
-    const head = Buffer.alloc(BODY_START, VERSION);
-    head.writeBigUInt64LE(checksum(key, body), 1);
-    this.#attempt(() => this.#store.set(key, Buffer.concat([head, body])));
+  write(key: Buffer, value: object): void {
+    this.#attempt(() => this.#store.set(key, seal(key, value)));
   }
 
   async flush(): Promise<void> {
@@ -108,16 +106,24 @@ export class Layer {
   }
 }
 
-function checksum(key: Buffer, body: Uint8Array): bigint {
-  return new Xxhash().update(key).update(body).digest();
+function seal(key: Buffer, { output, ...fields }: { output?: Buffer }): Buffer {
+  const json = Buffer.from(JSON.stringify(fields));
+  const bytes = Buffer.concat([Buffer.alloc(JSON_START, VERSION), json, ...(output ? [output] : [])]);
+  bytes.writeUInt32LE(json.length, BODY_START);
+  bytes.writeBigUInt64LE(xxhash(bytes.subarray(BODY_START), key.readBigUInt64LE()), 1);
+  return bytes;
 }
 
 /** Undefined for an entry in a newer format, which is no damage. */
 function open(key: Buffer, stored: unknown): unknown {
-  if (!(stored instanceof Uint8Array) || stored.length <= BODY_START) throw new Error('an entry is damaged');
-  if (stored[0] !== VERSION) return undefined;
-  const bytes = Buffer.from(stored.buffer, stored.byteOffset, stored.length);
-  const body = bytes.subarray(BODY_START);
-  if (bytes.readBigUInt64LE(1) !== checksum(key, body)) throw new Error('an entry is damaged');
-  return deserialize(body);
+  if (!(stored instanceof Uint8Array) || stored.length <= JSON_START) throw new Error('an entry is damaged');
+  const bytes = Buffer.isBuffer(stored) ? stored : Buffer.from(stored);
+  if (bytes.readUInt8() > VERSION) return undefined;
+  if (bytes.readBigUInt64LE(1) !== xxhash(bytes.subarray(BODY_START), key.readBigUInt64LE())) {
+    throw new Error('an entry is damaged');
+  }
+  const jsonEnd = JSON_START + bytes.readUInt32LE(BODY_START);
+  const value = JSON.parse(bytes.toString('utf8', JSON_START, jsonEnd));
+  if (jsonEnd < bytes.length) value.output = bytes.subarray(jsonEnd);
+  return value;
 }

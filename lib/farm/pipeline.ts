@@ -16,6 +16,8 @@ import type { Runner, Workers } from './runner.js';
 import type { FarmSettings } from './settings.js';
 import type { TransformOptions, Warning } from './types.js';
 
+export type WorkerKey = EngineJob['key'];
+
 /** How a job came out: with an entry, or with what its transformer threw. */
 export interface Outcome {
   inputs: string[];
@@ -63,7 +65,7 @@ export class Pipeline {
     return [...this.#runners.values()].reduce((sum, runner) => sum + runner.workersStarted, 0);
   }
 
-  *produce(job: KeyedJob, routing: Pick<EngineJob, 'key'> & TransformOptions, canWait: boolean): Steps<Outcome> {
+  *produce(job: KeyedJob, routing: { key(): WorkerKey } & TransformOptions, canWait: boolean): Steps<Outcome> {
     const { epoch } = this.checker;
     const { hit, missed } = yield* this.results.find(job, canWait);
     if (hit) {
@@ -73,7 +75,8 @@ export class Pipeline {
     }
 
     if (this.#stopped) throw new EndedError(job.filename);
-    const { key, signal, priority } = routing;
+    const { signal, priority } = routing;
+    const key = routing.key();
     const response = yield* this.#runner(canWait).run(job, { filename: job.filename, key, signal, priority });
     for (const message of response.notices.filter((notice) => !this.#noticed.has(notice))) {
       this.#noticed.add(message);

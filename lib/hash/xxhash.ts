@@ -33,10 +33,10 @@ export function loadXxhash(): { wasm: Wasm; memory: Uint8Array } {
 export class Xxhash {
   readonly #state: Uint8Array;
 
-  constructor() {
+  constructor(seed: bigint = 0n) {
     const { wasm, memory } = loadXxhash();
     memory.fill(0, 0, STATE_BYTES);
-    wasm.init64(0, 0n);
+    wasm.init64(0, seed);
     this.#state = memory.slice(0, STATE_BYTES);
   }
 
@@ -59,11 +59,11 @@ export class Xxhash {
   }
 }
 
-export function xxhash(bytes: Uint8Array): bigint {
-  if (bytes.length > PIECE_BYTES) return new Xxhash().update(bytes).digest();
+export function xxhash(bytes: Uint8Array, seed: bigint = 0n): bigint {
+  if (bytes.length > PIECE_BYTES) return new Xxhash(seed).update(bytes).digest();
   const { wasm, memory } = loadXxhash();
   memory.set(bytes);
-  return BigInt.asUintN(64, wasm.xxh64(0, bytes.length, 0n));
+  return BigInt.asUintN(64, wasm.xxh64(0, bytes.length, seed));
 }
 
 export function toHex(hash: bigint): string {

@@ -1,10 +1,17 @@
 import { factState } from './facts.js';
-import { ABSENT, envNamesState, type Input, type InputSet, type PathKind, secretState } from './input.js';
+import { ABSENT, envNamesState, type Input, type InputSet, secretState } from './input.js';
 import { Observer } from './observer.js';
 import type { Root } from './root.js';
 
 /** How long an answer is trusted before the disk and the environment are asked again. */
 const EPOCH_MS = 200;
+/**
+ * Jobs that follow each other closer than this are one build. A build with many inputs would spend much of its time
+ * checking them, so its epoch lasts until the checks have taken no more than this share of it.
+ */
+const PAUSE_MS = 50;
+const CHECK_SHARE = 0.02;
+const MAX_EPOCH_MS = 5000;
 
 /** Knows input sets by their ids, and whether they still hold. Each input is looked at once in an epoch. */
 export class Checker {
@@ -16,7 +23,8 @@ export class Checker {
   readonly #verdicts = new Map<string, boolean>();
   #env: NodeJS.ProcessEnv | undefined;
   #epoch = 0;
-  #epochEnds = -Infinity;
+  #epochStart = -Infinity;
+  #checkingMs = 0;
 
   /** `readEnv` gives the environment that a new worker would get. */
   constructor(root: Root, readEnv: () => NodeJS.ProcessEnv) {
@@ -34,11 +42,13 @@ export class Checker {
     return this.#epoch;
   }
 
-  /** Starts a new epoch if the last one is over. Returns the current one. */
-  tick(): number {
+  /** Starts a new epoch if the last one is over. `busyAt` is when the caller last had a job. Returns the epoch. */
+  tick(busyAt: number = -Infinity): number {
     const now = performance.now();
-    if (now >= this.#epochEnds) {
-      this.#epochEnds = now + EPOCH_MS;
+    const stretched = now - busyAt < PAUSE_MS ? Math.min(this.#checkingMs / CHECK_SHARE, MAX_EPOCH_MS) : 0;
+    if (now - this.#epochStart >= Math.max(EPOCH_MS, stretched)) {
+      this.#epochStart = now;
+      this.#checkingMs = 0;
       this.#epoch++;
       this.#forget();
     }
@@ -46,7 +56,7 @@ export class Checker {
   }
 
   invalidate(): void {
-    this.#epochEnds = -Infinity;
+    this.#epochStart = -Infinity;
   }
 
   /** Adds a set that a worker has just recorded. It is newer than what was seen here, so it replaces that. */
@@ -83,10 +93,12 @@ export class Checker {
     const base = unchecked[0]?.parent;
     let holds = base === null ? true : this.#verdicts.get(base ?? '');
     if (holds === undefined) return false;
+    const start = performance.now();
     for (const set of unchecked) {
       holds &&= set.inputs.every((input) => this.inputHolds(input));
       this.#verdicts.set(set.id, holds);
     }
+    this.#checkingMs += performance.now() - start;
     return holds;
   }
 
@@ -96,22 +108,24 @@ export class Checker {
 
   /** An input's state now, and where that was found. */
   look([kind, name, recorded, origin]: Input): { place: string; state: string } {
-    const [required, ...others] = origin === undefined ? [name] : this.#root.placesOf(name, origin);
+    if (origin === undefined) return { place: name, state: this.#stateOf(kind, name, recorded) };
+    const exists = (path: string): boolean => this.#stateOf('type', path, ABSENT) !== ABSENT;
+    const [required, ...others] = this.#root.placesOf(name, origin, exists);
     // The old checkout, where it still exists, has real paths of its own.
     const isRival = (state: string): boolean =>
       state !== ABSENT && state !== recorded && (kind !== 'real' || recorded === ABSENT);
-    const place = others.find((other) => isRival(this.#stateOf(kind, other))) ?? required;
-    return { place, state: this.#stateOf(kind, place) };
+    const place = others.find((other) => isRival(this.#stateOf(kind, other, ABSENT))) ?? required;
+    return { place, state: this.#stateOf(kind, place, recorded) };
   }
 
-  #stateOf(kind: Input[0], name: string): string {
+  #stateOf(kind: Input[0], name: string, expected: string): string {
     const key = `${kind} ${name}`;
     let state = this.#states.get(key);
     if (state === undefined) {
       if (kind === 'env') state = secretState(name, this.#variable(name));
       else if (kind === 'env-names') state = envNamesState(this.env);
       else if (kind === 'fact') state = factState(name, this.#root);
-      else state = this.#observer.observe(kind satisfies PathKind, this.#root.resolve(name));
+      else state = this.#observer.observe(kind, this.#root.resolve(name), expected);
       this.#states.set(key, state);
     }
     return state;

@@ -1,7 +1,6 @@
 import type { Checker } from './checker.js';
 import { CWD_FACT, ROOT_FACT } from './facts.js';
-import { ABSENT, type Input, isPathKind } from './input.js';
-import type { Root } from './root.js';
+import { ABSENT, type Input } from './input.js';
 
 const FACTS: Record<string, string> = {
   [ROOT_FACT]: 'the project has moved, and the output contains its absolute path',
@@ -28,32 +27,4 @@ export function describeChange(input: Input, checker: Checker): string {
   const now = checker.look(input);
   if (state === ABSENT) return `${now.place} appeared`;
   return `${now.place} ${now.state === ABSENT ? 'was removed' : (CHANGES[kind] ?? 'changed')}`;
-}
-
-/**
- * The paths among these sets' inputs that a watcher should know: what was read or listed, and what was looked for in
- * the project and not found. Installed packages are left out, as watchers leave them out.
- */
-export function watchFilesOf(ids: readonly string[], checker: Checker, root: Root): string[] {
-  const paths = new Set<string>();
-  for (const set of ids.flatMap((id) => [...checker.chain(id)])) {
-    for (const path of watchedIn(set.inputs, root)) paths.add(path);
-  }
-  return [...paths];
-}
-
-const watched = new WeakMap<readonly Input[], string[]>();
-
-function watchedIn(inputs: readonly Input[], root: Root): string[] {
-  let paths = watched.get(inputs);
-  if (paths === undefined) {
-    paths = inputs
-      .filter(([kind, name, state, origin]) => {
-        if (!isPathKind(kind) || /(^|\/)node_modules(\/|$)/.test(name)) return false;
-        return state === ABSENT ? origin === undefined : !state.startsWith('folder');
-      })
-      .map(([, name, , origin]) => (origin === undefined ? root.resolve(name) : root.placesOf(name, origin)[0]));
-    watched.set(inputs, paths);
-  }
-  return paths;
 }

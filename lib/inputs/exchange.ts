@@ -26,6 +26,8 @@ export interface Output {
   map: object | null;
   metadata: unknown;
   ignored: boolean;
+  /** The map's first `sourcesContent` is the job's source. It is half of the bytes, and is left out until needed. */
+  mapHasSource?: boolean;
 }
 
 /** What a worker answers, as V8-serialized bytes. */

@@ -1,5 +1,7 @@
 import { realpathSync } from 'node:fs';
-import { dirname, isAbsolute, parse, relative, resolve, sep } from 'node:path';
+import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
+
+const UNCLEAN = /(^|\/)\.{1,2}(\/|$)|\/(\/|$)|^$/;
 
 const toPosix = (path: string): string => (sep === '/' ? path : path.replaceAll(sep, '/'));
 
@@ -8,6 +10,7 @@ export class Root {
   readonly path: string;
   /** The same folder without symbolic links, which is how Node names the modules in it. */
   readonly realPath: string;
+  readonly #climbs = new Map<string, string>();
 
   constructor(path: string) {
     this.path = resolve(path);
@@ -40,28 +43,37 @@ export class Root {
   }
 
   resolve(name: string): string {
-    return resolve(this.path, name);
+    // Thousands of names come through here in each build, and nearly all are clean already.
+    if (sep !== '/' || UNCLEAN.test(name) || this.path === '/') return resolve(this.path, name);
+    return name.startsWith('/') ? name : `${this.path}/${name}`;
   }
 
   /** The nearest folder that holds both the root and the path with this relative name. */
   sharedFolder(name: string): string {
-    return this.resolve(climbOf(name) || '.');
+    const climb = climbOf(name);
+    if (!this.#climbs.has(climb)) this.#climbs.set(climb, this.resolve(climb));
+    return this.#climbs.get(climb) as string;
   }
 
   /**
    * Where a path that was recorded outside some root may be for this one: the place that must match, and places
    * that must match if anything is there. Nothing tells whether it was reached by its absolute name or by climbing.
    */
-  placesOf(name: string, origin: string): [required: string, ...others: string[]] {
+  placesOf(
+    name: string,
+    origin: string,
+    exists: (path: string) => boolean = () => true,
+  ): [required: string, ...others: string[]] {
     if (isAbsolute(name)) return [origin];
-    const climbed = this.resolve(name);
-    if (climbed === origin && !isFar(name, origin)) return [origin];
-    if (!isFar(name, origin)) return [climbed, origin];
-    // A search that ran to the top of the disk would pass more folders on its way up from a deeper root.
     const rest = name.slice(climbOf(name).length);
+    if (!isFar(name, origin)) {
+      const climbed = join(this.sharedFolder(name), rest);
+      return climbed === origin ? [origin] : [climbed, origin];
+    }
+    // A search that ran to the top of the disk would pass more folders on its way up from a deeper root.
     const others: string[] = [];
     for (let folder = this.sharedFolder(name); folder !== dirname(folder); folder = dirname(folder)) {
-      others.push(resolve(folder, rest));
+      if (exists(folder + sep + rest.split('/', 1)[0])) others.push(join(folder, rest));
     }
     return [origin, ...others];
   }
@@ -72,5 +84,5 @@ function climbOf(name: string): string {
 }
 
 function isFar(name: string, origin: string): boolean {
-  return isAbsolute(name) || toPosix(origin.slice(parse(origin).root.length)) === name.slice(climbOf(name).length);
+  return isAbsolute(name) || toPosix(origin.slice(origin.indexOf(sep) + 1)) === name.slice(climbOf(name).length);
 }

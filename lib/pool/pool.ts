@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { deserialize, serialize } from 'node:v8';
 import * as is from '../options.js';
 import type { RunOptions } from './call.js';
-import { type PoolStats, Scheduler } from './scheduler.js';
+import type { PoolStats } from './scheduler.js';
 import { type PoolOptions, poolRules, resolveSettings } from './settings.js';
 import { explainUnsendable } from './unsendable.js';
 
@@ -57,6 +57,7 @@ export function createPool<Module = UntypedModule>(module: string | URL, options
   is.checkOptions('createPool', options, poolRules);
   checkHookArgs('createPool', options);
   const settings = resolveSettings(modulePath(module, process.cwd()), options);
+  const { Scheduler } = require('./scheduler.js') as typeof import('./scheduler.js');
   const scheduler = new Scheduler(settings);
   const { crew } = scheduler;
 

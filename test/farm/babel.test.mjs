@@ -14,6 +14,7 @@ test("code, map and metadata are plain Babel's, under every kind of config", asy
     'src/nested/c.js': 'before; class C { #p = 1 }',
     'src/old/d.js': 'before; () => 1',
     'src/empty.js': '',
+    'src/marked.js': '\uFEFFbefore;',
     'src/mapped.js': 'before;\n//# sourceMappingURL=mapped.js.map',
   };
   const p = farmProject(

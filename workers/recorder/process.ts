@@ -7,17 +7,21 @@ import { inspect } from 'node:util';
 import workerThreads from 'node:worker_threads';
 import { CWD_FACT, OS_FACTS, PROCESS_FACTS } from '../../lib/inputs/facts.js';
 import { envNamesState, secretState } from '../../lib/inputs/input.js';
-import type { Recorder } from './recorder.js';
+import { OWN_FILES, type Recorder } from './recorder.js';
 import { callerFile, currentRecorder, intercept } from './scope.js';
 
-/** Code that looks at its surroundings only to decide how to log or colour, or to pass them on. */
+/** Code that looks at its surroundings only to decide how to log or colour, to pass them on, or to find files. */
 const BYSTANDERS =
-  /^node:(child_process|tty|os|internal\/(?!util\/inspect))|\/node_modules\/(debug|obug|supports-color|picocolors|jiti|@babel\/(code-frame|highlight))\//;
+  /^node:(child_process|tty|os|internal\/(?!util\/inspect))|\/node_modules\/(debug|obug|supports-color|picocolors|semver|resolve|jiti|@babel\/(code-frame|highlight))\//;
 
 const isBystander = (name?: string): boolean => {
   const caller = callerFile();
   // Browserslist hushes its warning about old data under `npm run --silent`.
-  return BYSTANDERS.test(caller) || (name === 'npm_config_loglevel' && caller.includes('/node_modules/browserslist/'));
+  return (
+    BYSTANDERS.test(caller) ||
+    caller.startsWith(OWN_FILES.replaceAll('\\', '/')) ||
+    (name === 'npm_config_loglevel' && caller.includes('/node_modules/browserslist/'))
+  );
 };
 
 interface EnvLog {

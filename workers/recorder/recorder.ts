@@ -136,7 +136,7 @@ export class Recorder {
       this.#sent.add(set.id);
       return set.id;
     };
-    if (this.#newlyShared.length > 0) this.#tip = close(this.#tip, this.#newlyShared);
+    if (this.#newlyShared.length > 0) this.#tip = close(this.#tip, withoutImplied(this.#newlyShared));
     const own = [...this.#ofJob].filter((seen) => !seen.shared).map((seen) => seen.input);
     const inputs = [this.#tip, own.length > 0 ? close(null, own) : null].filter((id) => id !== null);
     this.#newlyShared = [];
@@ -183,6 +183,12 @@ export class Recorder {
     }
     return [kind, name, state, path];
   }
+}
+
+/** That a file has some content says that it is a file. */
+function withoutImplied(inputs: Input[]): Input[] {
+  const read = new Set(inputs.filter(([kind, , state]) => kind === 'file' && state !== ABSENT).map(([, name]) => name));
+  return inputs.filter(([kind, name, state]) => !(kind === 'type' && state === 'file' && read.has(name)));
 }
 
 function byName(a: Input, b: Input): number {

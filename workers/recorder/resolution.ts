@@ -28,7 +28,13 @@ export function noteResolution(recorder: Recorder, request: string, from: string
     if (folder.includes(INSTALLED) && recorder.notePath('type', folder) === ABSENT) continue;
     const isInstalled = recorder.notePath('real', join(folder, name)) !== ABSENT;
     if (isInstalled && readManifest(recorder, join(folder, name))?.exports !== undefined) return undefined;
-    const found = isInstalled || name === request ? probePath(recorder, join(folder, request)) : undefined;
+    // A project may drop a lone file into node_modules, but no package depends on that, so packages are spared the look.
+    const looksForFile = !from.includes(INSTALLED);
+    const path = join(folder, request);
+    const found =
+      name !== request
+        ? isInstalled && probePath(recorder, path)
+        : (looksForFile && probeFile(recorder, path)) || (isInstalled && probeFolder(recorder, path));
     if (found) return found;
   }
   return undefined;
@@ -42,8 +48,13 @@ export function notePackageScope(recorder: Recorder, file: string): void {
 }
 
 function probePath(recorder: Recorder, path: string): string | undefined {
-  const file = probeFile(recorder, path);
-  if (file || recorder.notePath('type', path) !== 'folder') return file;
+  return (
+    probeFile(recorder, path) ??
+    (recorder.notePath('type', path) === 'folder' ? probeFolder(recorder, path) : undefined)
+  );
+}
+
+function probeFolder(recorder: Recorder, path: string): string | undefined {
   const main = readManifest(recorder, path)?.main;
   const entry = typeof main === 'string' ? resolve(path, main) : undefined;
   return (
