@@ -1,10 +1,14 @@
+import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { serialize } from 'node:v8';
 import type * as Babel from '@babel/core';
 import { codeOf, FarmError } from '../lib/errors.js';
+import { canonical } from '../lib/hash/canonical.js';
 import type { Output } from '../lib/inputs/exchange.js';
 import { loadModule } from './load.js';
+import type { Recorder } from './recorder/recorder.js';
+import { unrecorded } from './recorder/scope.js';
 import type { Transformer } from './session.js';
 
 /** The files that Babel looks for afresh, for every source that they could concern. */
@@ -12,11 +16,17 @@ const CONFIG_LOOKUP = /[/\\](\.babelrc(\.\w+)?|\.babelignore|babel\.config\.\w+)
 /** Plugins look for these too, and may remember what they found. */
 const SHARED_LOOKUP = /[/\\]package\.json$|\.map$/;
 const MAX_INTERNED = 256;
+/** Besides a source's folder, these decide which config files Babel finds for it. */
+const SEARCH_OPTIONS = ['cwd', 'root', 'rootMode', 'configFile', 'babelrc', 'babelrcRoots', 'envName', 'caller'];
 
 /** The default transformer: the project's own Babel. */
-export async function loadBabel(root: string): Promise<Transformer> {
+export async function loadBabel(recorder: Recorder): Promise<Transformer> {
+  const root = recorder.root.path;
   const babel = (await loadModule(findBabel(root))) as unknown as typeof Babel;
   const interned = new Map<string, unknown>();
+  const searches = new Map<string, { shortcut: Babel.TransformOptions; countInputs(): void }>();
+  recorder.isJobLookup = (path, caller) =>
+    CONFIG_LOOKUP.test(path) || (SHARED_LOOKUP.test(path) && caller().includes('/@babel/core/lib/'));
 
   // Babel keeps plugin instances by the identity of the options that name them, and each job brings fresh clones.
   const intern = (value: unknown): unknown => {
@@ -26,15 +36,39 @@ export async function loadBabel(root: string): Promise<Transformer> {
     return interned.get(key);
   };
 
+  // Babel searches the disk for config files anew for each source. This searches once for each folder, and gives
+  // options that lead to the same files at once.
+  const shortcutFor = async (filename: string, options: Record<string, unknown>): Promise<Babel.TransformOptions> => {
+    const key = canonical([dirname(filename), ...SEARCH_OPTIONS.map((name) => options[name])]);
+    let search = searches.get(key);
+    if (search === undefined) {
+      const found = await babel.loadPartialConfigAsync(options);
+      if (found === null) return {};
+      // A config file that is named is followed to its real path, and the names in it would lead elsewhere from there.
+      const isLinked =
+        found.config !== undefined && unrecorded(() => realpathSync(found.config as string)) !== found.config;
+      const shortcut = {
+        ...(!isLinked && { configFile: found.config ?? false }),
+        ...(!found.babelrc && !found.babelignore && { babelrc: false }),
+      };
+      search = { shortcut, countInputs: recorder.rememberJobInputs() };
+      searches.set(key, search);
+    }
+    search.countInputs();
+    return search.shortcut;
+  };
+
   return {
     reads: 'text with mark',
-    isJobLookup: (path, caller) =>
-      CONFIG_LOOKUP.test(path) || (SHARED_LOOKUP.test(path) && caller().includes('/@babel/core/lib/')),
     async transform({ filename, source, options }): Promise<Output> {
       const babelOptions: Record<string, unknown> = { cwd: root, ...options, filename };
       for (const name of ['plugins', 'presets', 'overrides', 'env']) {
         if (babelOptions[name]) babelOptions[name] = intern(babelOptions[name]);
       }
+      Object.assign(babelOptions, await shortcutFor(filename, babelOptions));
+      // The cache is a weak map that soon sits in the old generation, where it keeps each dead tree until a full
+      // collection. A new one for each file lets trees die young.
+      (babel.traverse as { cache?: { clear(): void } }).cache?.clear();
       const result = await babel.transformAsync(source as string, babelOptions);
       if (result === null) return { code: source, map: null, metadata: {}, ignored: true };
       return { code: result.code ?? '', map: result.map ?? null, metadata: result.metadata, ignored: false };

@@ -24,7 +24,6 @@ export interface Transformer {
   reads: 'bytes' | 'text' | 'text with mark';
   transform(job: Job, context: object): unknown;
   teardown?: (() => unknown) | undefined;
-  isJobLookup?: Recorder['isJobLookup'];
 }
 
 /** One transformer in one worker, with the record of what it has depended on. It runs one job at a time. */
@@ -66,11 +65,7 @@ export class Session {
   }
 
   async #load({ id, transformer: name, root }: Assignment): Promise<Transformer> {
-    if (name === 'babel') {
-      const babel = await loadBabel(root);
-      this.#recorder.isJobLookup = babel.isJobLookup ?? this.#recorder.isJobLookup;
-      return babel;
-    }
+    if (name === 'babel') return loadBabel(this.#recorder);
     const file = findTransformer(name, root);
     noteModule(this.#recorder, file);
     // Node loads an ES module once for each URL, and inline an earlier farm may have loaded this one.

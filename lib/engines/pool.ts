@@ -1,20 +1,21 @@
 import { Scheduler } from '../pool/scheduler.js';
 import { resolveSettings } from '../pool/settings.js';
 import type { Engine } from './engine.js';
+import { babelFlags } from './tuning.js';
 
 export const engine: Engine = {
   start({ module, options, env, assignment }) {
-    const scheduler = new Scheduler(
-      resolveSettings(module, {
-        ...options,
-        env: {},
-        baseEnv: () => env,
-        setupArgs: [assignment],
-        teardownArgs: [assignment],
-        computeWorkerKey: (_method, _request, _filename, key) => key as string | null,
-        describe: (_method, [, filename]) => String(filename),
-      }),
-    );
+    const settings = resolveSettings(module, {
+      ...options,
+      env: {},
+      baseEnv: () => env,
+      setupArgs: [assignment],
+      teardownArgs: [assignment],
+      computeWorkerKey: (_method, _request, _filename, key) => key as string | null,
+      describe: (_method, [, filename]) => String(filename),
+    });
+    if (assignment.transformer === 'babel') settings.execArgv = [...babelFlags(settings), ...settings.execArgv];
+    const scheduler = new Scheduler(settings);
     const { crew } = scheduler;
     return {
       run: (request, { filename, key, signal, priority }) =>

@@ -21,8 +21,8 @@ const lists: Spy = (recorder, path, [, options]) =>
 const stats =
   (kind: PathKind): Spy =>
   (recorder, path) => {
-    note(recorder, kind, path);
-    return (result) => watchStats(result, path);
+    // Babel looks at a config's mtime only to tell when to read the file again.
+    return note(recorder, kind, path) ? undefined : (result) => watchStats(result, path);
   };
 
 const copies: Spy = (recorder, path) => void recorder.noteContent(path);
@@ -83,13 +83,6 @@ export function watchFs(): void {
   }
   for (const realpath of [fs.realpath, fs.realpathSync]) watchCall(realpath, 'native', asks('real'));
   if (promisedExists) Object.defineProperty(fs.exists, promisify.custom, { value: existsPromised });
-
-  intercept(fs, 'existsSync', (recorder, [path], proceed) => {
-    if (typeof path !== 'string' || !recorder.isJobLookup(path, callerFile)) return proceed();
-    return (
-      !recorder.isKnownAbsent(path) && recorder.notePath('type', resolve(path), true) !== '' && unrecorded(proceed)
-    );
-  });
 }
 
 function existsPromised(path: string): Promise<boolean> {
@@ -129,11 +122,14 @@ function pathOf(target: unknown): string | undefined {
   }
 }
 
-function note(recorder: Recorder, kind: PathKind, path: string): void {
+/** Returns whether the question belongs to this job alone. */
+function note(recorder: Recorder, kind: PathKind, path: string): boolean {
   // The folders above the root are always there, and how many there are says nothing about the project.
   const isAbove = (recorder.root.path + sep).startsWith(path.endsWith(sep) ? path : path + sep);
-  if (isAbove && (kind === 'type' || kind === 'link')) return;
-  recorder.notePath(kind, path, recorder.isJobLookup(path, callerFile));
+  if (isAbove && (kind === 'type' || kind === 'link')) return false;
+  const forJob = recorder.isJobLookup(path, callerFile);
+  recorder.notePath(kind, path, forJob);
+  return forJob;
 }
 
 function read(recorder: Recorder, path: string, target: unknown): void {
@@ -150,7 +146,7 @@ function watchStats(result: unknown, path: string): unknown {
       const value = Reflect.get(target, key);
       const kind = typeof key === 'string' ? kindOfField(key) : undefined;
       const recorder = kind && currentRecorder();
-      // Babel's own look at a config's mtime only tells it when to read the file again.
+      // Babel's config may have any name, and Node looks at sizes to copy and to remove.
       if (recorder && !/^node:internal\/fs|\/@babel\/core\/lib\//.test(callerFile())) recorder.notePath(kind, path);
       return typeof value === 'function' && key !== 'constructor' ? (value as AnyFunction).bind(target) : value;
     },

@@ -82,12 +82,12 @@ export class Recorder {
     for (const name of unrecorded(() => readdirSync(path))) this.noteContent(join(path, name), forJob);
   }
 
-  /** Counts a lookup for this job, if it is known to find nothing. The caller then need not ask the disk. */
-  isKnownAbsent(path: string): boolean {
-    const seen = this.#seen.get(`type ${path}`);
-    if (seen?.input[2] !== ABSENT) return false;
-    this.#count(seen, true);
-    return true;
+  /** For a transformer that will reuse what this job has looked up so far: call the result in each job that does. */
+  rememberJobInputs(): () => void {
+    const inputs = [...this.#ofJob];
+    return () => {
+      for (const seen of inputs) this.#count(seen, true);
+    };
   }
 
   has(kind: InputKind, name: string): boolean {

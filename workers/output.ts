@@ -1,0 +1,39 @@
+import { inspect } from 'node:util';
+import { serialize } from 'node:v8';
+import { FarmError } from '../lib/errors.js';
+import type { Output } from '../lib/inputs/exchange.js';
+import { explainUnsendable } from '../lib/pool/unsendable.js';
+
+/** What a transformer returned, checked and serialized. */
+export function encodeOutput(result: unknown, filename: string, source: string | Buffer): Buffer {
+  const { code, map = null, metadata = {}, ignored } = (result ?? {}) as Partial<Record<keyof Output, unknown>>;
+  if (typeof code !== 'string' && !(code instanceof Uint8Array)) {
+    const found = inspect(result, { depth: 0, maxStringLength: 60 });
+    const message = `The transformer must return { code }, with a string or a Buffer, but for ${filename} it returned ${found}.`;
+    throw new FarmError('ERR_FARM_INVALID_TRANSFORMER', message);
+  }
+  const output: Output = {
+    code: typeof code === 'string' ? code : Buffer.from(code.buffer, code.byteOffset, code.length),
+    ...withoutSource(plainMap(map), source),
+    metadata,
+    ignored: ignored === true,
+  };
+  try {
+    return serialize(output);
+  } catch (error) {
+    throw explainUnsendable(filename, 'result', output, error);
+  }
+}
+
+/** Tools give a source map as an object, as JSON, or as a generator that knows its JSON. */
+function plainMap(map: unknown): object | null {
+  if (typeof map === 'string') return map === '' ? null : JSON.parse(map);
+  const toJSON = (map as { toJSON?: unknown } | null)?.toJSON;
+  return typeof toJSON === 'function' ? toJSON.call(map) : (map as object | null);
+}
+
+function withoutSource(map: object | null, source: string | Buffer): Pick<Output, 'map' | 'mapHasSource'> {
+  const contents = (map as { sourcesContent?: unknown } | null)?.sourcesContent;
+  if (!Array.isArray(contents) || contents[0] !== source.toString()) return { map };
+  return { map: { ...map, sourcesContent: contents.with(0, null) }, mapHasSource: true };
+}
