@@ -39,9 +39,10 @@ export class WorkerCrashedError extends FarmError<'ERR_FARM_WORKER_CRASHED'> {
     const advice = /out of memory|memory limit/i.test(stderr)
       ? "Raise the heap with execArgv: ['--max-old-space-size=4096'] (resourceLimits for threads), or leave it out."
       : "Run it with runtime: 'inline' to debug it.";
+    const how = signal ?? (exitCode === null ? 'cause unknown' : `exit code ${exitCode}`);
     super(
       'ERR_FARM_WORKER_CRASHED',
-      `${job} crashed its worker ${times} (${signal ?? `exit code ${exitCode}`}), so it was given up.${output}\n${advice}`,
+      `${job} crashed its worker ${times} (${how}), so it was given up.${output}\n${advice}`,
       cause === undefined ? undefined : { cause },
     );
     this.job = job;

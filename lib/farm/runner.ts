@@ -144,6 +144,8 @@ export class Runner {
       this.#checker.addFresh(set);
       generation.sets.add(set.id);
     }
+    // An engine that lost an earlier response lost its sets too. Unknown sets never hold, so these workers will go.
+    for (const id of response.inputs) generation.sets.add(id);
     // Later jobs were sent before these inputs were known, so the check that they are owed is made now.
     const isLate = epoch < generation.epoch && !response.sets.every((set) => this.#checker.holds(set.id));
     if (isLate || (response.outdated && !response.error)) {

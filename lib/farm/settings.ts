@@ -3,6 +3,7 @@ import { isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { diskRules } from '../cache/disk-store.js';
 import { aStore } from '../cache/store.js';
+import { ENGINE_NAMES } from '../engines/select.js';
 import { Root } from '../inputs/root.js';
 import * as is from '../options.js';
 import { type PoolOptions, poolRules } from '../pool/settings.js';
@@ -18,7 +19,7 @@ export const farmRules: is.Rules<FarmOptions> = {
   options: is.anObject,
   root: is.aPath,
   cache: is.either(is.anObject, is.aBoolean),
-  engine: is.either(is.oneOf('pool'), [
+  engine: is.either(is.oneOf(...ENGINE_NAMES), [
     'an engine',
     (value) => is.isObject(value) && typeof value.start === 'function',
   ]),

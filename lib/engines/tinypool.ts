@@ -1,0 +1,48 @@
+import { requirePeer } from '../peers.js';
+import type { Engine, EngineWorkers } from './engine.js';
+import { foreignSettings, settling } from './foreign.js';
+
+type Module = typeof import('tinypool', { with: { 'resolution-mode': 'import' }});
+
+export const engine: Engine = {
+  start(setup) {
+    const { workers, runtime, execArgv, resourceLimits } = foreignSettings('tinypool', setup);
+    const { Tinypool } = requirePeer<Module>('tinypool', setup.assignment.root, "engine: 'tinypool'");
+    const pool = new Tinypool({
+      filename: setup.module,
+      name: 'run',
+      runtime: runtime === 'thread' ? 'worker_threads' : 'child_process',
+      serialization: 'advanced',
+      minThreads: workers,
+      maxThreads: workers,
+      env: setup.env as Record<string, string>,
+      execArgv: [...execArgv],
+      resourceLimits,
+    });
+    // Each call reports its own failure.
+    pool.on('error', () => {});
+    // Its own teardown option waits for ever on a worker that has died. Idle workers take one of these calls each.
+    const end = async ({ force }: { force: boolean }): Promise<void> => {
+      try {
+        if (!force) await Promise.all(pool.threads.map(() => pool.run(undefined, { name: 'teardown' })));
+      } finally {
+        await pool.destroy();
+      }
+    };
+    // It does not notice a thread that calls process.exit(), and would leave that thread's job waiting for ever.
+    const watched = new WeakSet<object>();
+    const watchExits = (): void => {
+      for (const worker of pool.threads.filter((each) => runtime === 'thread' && !watched.has(each))) {
+        watched.add(worker);
+        worker.once('exit', (code: number) => {
+          if (pool.threads.includes(worker)) worker.emit('error', new Error(`The thread exited with code ${code}`));
+        });
+      }
+    };
+    const run: EngineWorkers['run'] = (request, { signal }) => {
+      watchExits();
+      return pool.run(request, signal ? { signal } : {}).finally(watchExits);
+    };
+    return settling({ run, end }, 1);
+  },
+};
