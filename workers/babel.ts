@@ -60,8 +60,8 @@ export async function loadBabel(recorder: Recorder): Promise<Transformer> {
 
   return {
     reads: 'text with mark',
-    async transform({ filename, source, options }): Promise<Output> {
-      const babelOptions: Record<string, unknown> = { cwd: root, ...options, filename };
+    async transform({ filename, source, options }, { warn }): Promise<Output> {
+      const babelOptions: Record<string, unknown> = { ...options, cwd: options.cwd ?? root, filename };
       for (const name of ['plugins', 'presets', 'overrides', 'env']) {
         if (babelOptions[name]) babelOptions[name] = intern(babelOptions[name]);
       }
@@ -71,9 +71,24 @@ export async function loadBabel(recorder: Recorder): Promise<Transformer> {
       (babel.traverse as { cache?: { clear(): void } }).cache?.clear();
       const result = await babel.transformAsync(source as string, babelOptions);
       if (result === null) return { code: source, map: null, metadata: {}, ignored: true };
-      return { code: result.code ?? '', map: result.map ?? null, metadata: result.metadata, ignored: false };
+      const metadata = sendable(result.metadata ?? {}, warn);
+      return { code: result.code ?? '', map: result.map ?? null, metadata, ignored: false };
     },
   };
+}
+
+/** Plugins may leave anything in the metadata, and that must not fail a file that plain Babel compiles. */
+function sendable(metadata: object, warn: (message: string) => void): object {
+  const entries = Object.entries(metadata).filter(([name, value]) => {
+    try {
+      serialize(value);
+      return true;
+    } catch {
+      warn(`Babel's metadata.${name} was left out of the result, since it is not plain data. The code is unaffected.`);
+      return false;
+    }
+  });
+  return Object.fromEntries(entries);
 }
 
 function findBabel(root: string): string {

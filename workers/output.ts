@@ -6,7 +6,7 @@ import { explainUnsendable } from '../lib/pool/unsendable.js';
 
 /** What a transformer returned, checked and serialized. */
 export function encodeOutput(result: unknown, filename: string, source: string | Buffer): Buffer {
-  const { code, map = null, metadata = {}, ignored } = (result ?? {}) as Partial<Record<keyof Output, unknown>>;
+  const { code, map, metadata, ignored } = (result ?? {}) as Partial<Record<keyof Output, unknown>>;
   if (typeof code !== 'string' && !(code instanceof Uint8Array)) {
     const found = inspect(result, { depth: 0, maxStringLength: 60 });
     const message = `The transformer must return { code }, with a string or a Buffer, but for ${filename} it returned ${found}.`;
@@ -14,8 +14,8 @@ export function encodeOutput(result: unknown, filename: string, source: string |
   }
   const output: Output = {
     code: typeof code === 'string' ? code : Buffer.from(code.buffer, code.byteOffset, code.length),
-    ...withoutSource(plainMap(map), source),
-    metadata,
+    ...withoutSource(plainMap(map, filename), source),
+    metadata: metadata ?? {},
     ignored: ignored === true,
   };
   try {
@@ -25,11 +25,21 @@ export function encodeOutput(result: unknown, filename: string, source: string |
   }
 }
 
-/** Tools give a source map as an object, as JSON, or as a generator that knows its JSON. */
-function plainMap(map: unknown): object | null {
-  if (typeof map === 'string') return map === '' ? null : JSON.parse(map);
-  const toJSON = (map as { toJSON?: unknown } | null)?.toJSON;
-  return typeof toJSON === 'function' ? toJSON.call(map) : (map as object | null);
+/** Tools give a source map as an object, as JSON, or as a generator that knows its JSON. `wanted && map` gives false. */
+function plainMap(map: unknown, filename: string): object | null {
+  if (!map) return null;
+  const { toJSON } = map as { toJSON?: unknown };
+  const plain = typeof toJSON === 'function' ? toJSON.call(map) : map;
+  let cause: unknown;
+  try {
+    const parsed = typeof plain === 'string' ? JSON.parse(plain) : plain;
+    if (typeof parsed === 'object') return parsed;
+  } catch (error) {
+    cause = error;
+  }
+  const found = inspect(plain, { maxStringLength: 60 });
+  const message = `The transformer's map must be an object, its JSON, or null, but for ${filename} it is ${found}.`;
+  throw new FarmError('ERR_FARM_INVALID_TRANSFORMER', message, { cause });
 }
 
 function withoutSource(map: object | null, source: string | Buffer): Pick<Output, 'map' | 'mapHasSource'> {

@@ -22,7 +22,7 @@ type Job = { filename: string; source: string | Buffer; options: Record<string, 
 
 export interface Transformer {
   reads: 'bytes' | 'text' | 'text with mark';
-  transform(job: Job, context: object): unknown;
+  transform(job: Job, context: { warn(message: string): void }): unknown;
   teardown?: (() => unknown) | undefined;
 }
 

@@ -1,4 +1,4 @@
-import { deserialize } from 'node:v8';
+import { DefaultDeserializer } from 'node:v8';
 import { sha256 } from '../hash/sha256.js';
 import type { Output } from '../inputs/exchange.js';
 import { createInputSet, type InputSet, isInput } from '../inputs/input.js';
@@ -59,12 +59,23 @@ export function isSetWithId(id: string): (value: unknown) => value is InputSet {
 /** A copy of the output that belongs to the caller alone, or undefined if the bytes hold no output. */
 export function decodeOutput(bytes: Buffer, source: string | Buffer): Output | undefined {
   try {
-    const output: Output = deserialize(bytes);
-    // Buffers come out as views of `bytes`, which others may be handed too.
-    if (typeof output.code !== 'string') output.code = Buffer.copyBytesFrom(output.code);
+    const reader = new CopyingDeserializer(bytes);
+    reader.readHeader();
+    const output: Output = reader.readValue();
     if (output.mapHasSource) (output.map as { sourcesContent: string[] }).sourcesContent[0] = source.toString();
     return typeof output.map === 'object' ? output : undefined;
   } catch {
     return undefined;
+  }
+}
+
+const readView: () => NodeJS.ArrayBufferView = Reflect.get(DefaultDeserializer.prototype, '_readHostObject');
+
+/** Node gives Buffers and typed arrays as views of the serialized bytes, which others may be handed too. */
+class CopyingDeserializer extends DefaultDeserializer {
+  _readHostObject(): NodeJS.ArrayBufferView {
+    const view = readView.call(this);
+    if (Buffer.isBuffer(view)) return Buffer.copyBytesFrom(view);
+    return 'slice' in view ? view.slice() : structuredClone(view);
   }
 }

@@ -19,6 +19,7 @@ const jobRules: is.Rules<Job> = {
   source: is.either(is.aString, ['a Buffer', (value) => value instanceof Uint8Array]),
   options: is.anObject,
 };
+const aJob: is.Rule = ['an object such as { filename }', is.isObject];
 const aFilename: is.Rule = ['a path', (value) => typeof value === 'string' && value !== ''];
 
 /** A job as it was when it was asked for. */
@@ -56,6 +57,7 @@ export class Keys {
 
   /** Throws for a job that is not well formed, before anything is counted. */
   filenameOf(job: Job): string {
+    is.checkValue('The farm', 'job', job, aJob);
     is.checkOptions('A job', job, jobRules);
     is.checkValue('A job', 'filename', job.filename, aFilename);
     return this.#settings.root.resolve(job.filename);

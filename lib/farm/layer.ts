@@ -1,3 +1,4 @@
+import { DiskStore } from '../cache/disk-store.js';
 import { type Store, storeName } from '../cache/store.js';
 import { messageOf } from '../errors.js';
 import { xxhash } from '../hash/xxhash.js';
@@ -52,7 +53,9 @@ export class Layer {
   async flush(): Promise<void> {
     await Promise.all(this.#pending.keys());
     try {
-      await this.#store.flush?.();
+      const flushed = this.#store.flush?.();
+      // The disk store always comes to an end, and has the whole build's results to lose.
+      await (isThenable(flushed) && !(this.#store instanceof DiskStore) ? this.#watch(flushed) : flushed);
     } catch (error) {
       this.#report(error);
     }

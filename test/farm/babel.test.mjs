@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import { test } from 'node:test';
 import babel from '@babel/core';
 import { farmProject } from '../support/farm.mjs';
@@ -98,4 +99,50 @@ test("options given with each job reuse Babel's plugin instances", async (t) => 
     const { metadata } = await farm.transform({ filename: name, source: '', options: { sourceFileName: name } });
     assert.equal(metadata.made, 1);
   }
+});
+
+test('an undefined cwd is the root', async (t) => {
+  const p = farmProject(t, { 'babel.config.js': `module.exports = { plugins: [${rename('after')}] }` }, { link });
+  const options = { cwd: undefined };
+  const { code } = await p.build({ transformer: 'babel', options }, { filename: 'a.js', source: 'before' });
+  assert.equal(code, 'after;');
+});
+
+test('metadata that cannot be cloned is left out with a warning, and the file still compiles', async (t) => {
+  const plugin = '() => ({ post({ metadata }) { metadata.kept = [1]; metadata.hook = { run() {} }; } })';
+  const p = farmProject(t, { 'babel.config.js': `module.exports = { plugins: [${plugin}] }` }, { link });
+  const { code, metadata } = await p.build({ transformer: 'babel' });
+  assert.deepEqual([code, metadata, p.warnings.length], ['a;', { kept: [1] }, 1]);
+  assert.match(p.warnings[0].message, /metadata\.hook/);
+});
+
+test("each package of a monorepo gets plain Babel's config, also through a linked config file", async (t) => {
+  const files = ['a.js', 'b.js', 'one/a.js', 'one/b.js', 'two/a.js', 'two/b.js', 'three/a.js'];
+  const p = farmProject(
+    t,
+    {
+      ...Object.fromEntries(files.map((name) => [name, 'before'])),
+      'shared/config.js': `module.exports = {
+  babelrcRoots: ['one', 'two'],
+  overrides: [{ test: './b.js', plugins: [${rename('top')}] }],
+};`,
+      'one/package.json': '{}',
+      'one/.babelrc.js': `module.exports = { plugins: [${rename('one')}] }`,
+      'two/package.json': '{}',
+      'two/.babelignore': 'b.js',
+      'three/package.json': '{}',
+      'three/.babelrc.js': `module.exports = { plugins: [${rename('three')}] }`,
+    },
+    { link },
+  );
+  fs.symlinkSync(p.at('shared/config.js'), p.at('babel.config.js'));
+  const farm = p.farm({ transformer: 'babel' });
+  const outputs = [];
+  for (const filename of files) {
+    const { code, ignored } = await farm.transform({ filename });
+    const plain = await babel.transformFileAsync(p.at(filename), { cwd: p.root });
+    assert.equal(ignored ? undefined : code, plain?.code, filename);
+    outputs.push(code);
+  }
+  assert.deepEqual(outputs, ['before;', 'top;', 'one;', 'one;', 'before;', 'before', 'before;']);
 });
