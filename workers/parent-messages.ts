@@ -1,7 +1,4 @@
-import { MESSAGE_PARENT } from '../lib/pool/protocol.js';
-
-/** jest-worker's own `messageParent` posts `[3, message]`. */
-const JEST_CUSTOM_MESSAGE = 3;
+import { JEST_CUSTOM_MESSAGE, MESSAGE_PARENT } from '../lib/pool/protocol.js';
 
 /**
  * Makes `messageParent` work in this worker. Returns a stand-in for the runtime's own way to post to the parent,

@@ -53,7 +53,7 @@ export function serve(host: Host): JobLoop {
       await findExport(module, 'setup')?.(...start.setupArgs);
       host.send(['ready']);
     } catch (error) {
-      host.send(['failed', encode(error)]);
+      host.send(['failed', encode(module && start.jestRules ? jestValues().asSetupError(error) : error)]);
     }
   }
 
@@ -77,9 +77,9 @@ export function serve(host: Host): JobLoop {
       try {
         const result = method === PING ? undefined : lookUp(method)(...args);
         const isAsync = typeof (result as PromiseLike<unknown> | null)?.then === 'function';
-        answer = ['result', isAsync ? await result : result, number];
+        answer = ['result', isAsync ? await (start.jestRules ? detach(result) : result) : result, number];
       } catch (error) {
-        answer = ['threw', encode(error), number];
+        answer = ['threw', encode(start.jestRules ? jestValues().asJestError(error) : error), number];
       }
       if (method !== PING) checkLimits();
       reply(method, answer);
@@ -96,13 +96,27 @@ export function serve(host: Host): JobLoop {
   }
 
   function checkLimits(): void {
-    spent ||= ++jobs >= start.maxJobs || (start.maxMemory < Infinity && host.memory() > start.maxMemory);
+    spent ||= ++jobs >= start.maxJobs || (start.maxMemory < Infinity && memory() > start.maxMemory);
     if (spent) host.send(['spent']);
+  }
+
+  function memory(): number {
+    return start.jestRules ? process.memoryUsage().heapUsed : host.memory();
+  }
+
+  function sendValue(value: unknown, wrap: (value: unknown) => FromWorker): void {
+    try {
+      host.send(wrap(start.json ? throughJson(value) : value));
+    } catch (error) {
+      if (!start.jestRules) throw error;
+      host.send(wrap(jestValues().cloneablePart(value)));
+    }
   }
 
   function reply(method: string, answer: Answer): void {
     try {
-      host.send(start.json && answer[0] === 'result' ? ['result', throughJson(answer[1]), answer[2]] : answer);
+      if (answer[0] === 'result') sendValue(answer[1], (value) => ['result', value, answer[2]]);
+      else host.send(answer);
     } catch (error) {
       host.send(['threw', encode(unsendable(`${method}()`, 'result', answer[1], error)), answer[2]]);
     }
@@ -125,7 +139,7 @@ export function serve(host: Host): JobLoop {
     },
     messageParent(message) {
       try {
-        host.send(['message', encodeFrame(start.json ? throughJson(message) : message)]);
+        sendValue(message, (value) => ['message', encodeFrame(value)]);
       } catch (error) {
         throw unsendable('messageParent()', 'message', message, error);
       }
@@ -136,13 +150,23 @@ export function serve(host: Host): JobLoop {
   };
 }
 
+/** Keeps this loop out of the async stack traces of the call, which Jest would print under every failed test. */
+function detach(result: unknown): Promise<unknown> {
+  // V8 follows a promise's own resolve function, but not a closure around it.
+  return new Promise((resolve, reject) => (result as PromiseLike<unknown>).then((value) => resolve(value), reject));
+}
+
 function throughJson(value: unknown): unknown {
-  return JSON.parse(JSON.stringify({ value })).value;
+  return JSON.parse(JSON.stringify([value]))[0];
 }
 
 // The modules for failures load on the first one, which keeps a worker's start short.
 function encode(error: unknown): Thrown {
   return (require('../lib/pool/thrown.js') as typeof import('../lib/pool/thrown.js')).encodeThrown(error);
+}
+
+function jestValues(): typeof import('./jest-values.js') {
+  return require('./jest-values.js');
 }
 
 function unsendable(job: string, name: string, value: unknown, cause: unknown): Error {

@@ -99,7 +99,7 @@ export class Output {
 }
 
 /** Like console.log, this does not end the parent when whoever read its output has gone, as in `build | head`. */
-function forward(stream: NodeJS.WriteStream, chunk: Buffer): void {
+export function forward(stream: NodeJS.WriteStream, chunk: Buffer): void {
   stream.write(chunk, (error) => {
     if (error && stream.listenerCount('error') === 0) stream.once('error', () => {});
   });

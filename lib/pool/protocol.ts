@@ -8,6 +8,8 @@ export interface WorkerStart {
   maxMemory: number;
   /** Results pass through JSON, which drops what it cannot hold, where they would otherwise be refused. */
   json: boolean;
+  /** Errors, values that cannot be sent and memory are treated as jest-worker treats them. */
+  jestRules: boolean;
 }
 
 export type Invocation = readonly [method: string, args: readonly unknown[]];
@@ -51,6 +53,9 @@ export const ANSWERS_FD = 4;
 
 /** Where a worker keeps the function behind `messageParent`, so that any copy of this package finds it. */
 export const MESSAGE_PARENT: unique symbol = Symbol.for('transform-farm.messageParent');
+
+/** jest-worker's own `messageParent` posts `[3, message]`. */
+export const JEST_CUSTOM_MESSAGE = 3;
 
 // Held from the start, because user code may install fake timers.
 const { hrtime } = process;

@@ -65,7 +65,7 @@ export class Scheduler {
   }
 
   /** Runs a call: on the given seat, or else where its key and the load decide. */
-  run(method: string, args: readonly unknown[], options: RunOptions, seat?: number): Promise<unknown> {
+  run(method: string, args: readonly unknown[], options: RunOptions, seat?: number, key?: unknown): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const { describe, computeWorkerKey, maxQueue } = this.#settings;
       if (this.#ending) throw new EndedError(describe(method, args));
@@ -77,7 +77,7 @@ export class Scheduler {
         options,
         priority: options.priority ?? 0,
         order: this.#order++,
-        key: seat === undefined ? (computeWorkerKey(method, ...args) ?? undefined) : undefined,
+        key: seat === undefined ? (key ?? computeWorkerKey(method, ...args) ?? undefined) : undefined,
         seat,
         resolve,
         reject,

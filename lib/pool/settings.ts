@@ -74,6 +74,7 @@ export interface Settings extends Filled<PoolOptions> {
   baseExecArgv: readonly string[];
   forkOptions: Pick<ForkOptions, 'cwd' | 'execPath' | 'uid' | 'gid' | 'detached'>;
   json: boolean;
+  jestRules: boolean;
   /** Idle workers take turns, in place of the first one taking all that it can. */
   rotate: boolean;
 }
@@ -103,6 +104,7 @@ export function resolveSettings(module: string, options: PoolOptions | Partial<S
     baseExecArgv: process.execArgv,
     forkOptions: {},
     json: false,
+    jestRules: false,
     rotate: false,
     ...given,
     workers: given.runtime === 'inline' ? 1 : (given.workers ?? defaultWorkerCount()),

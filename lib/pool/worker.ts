@@ -61,7 +61,7 @@ export class Worker {
   #stderrTail = Buffer.alloc(0);
 
   constructor(settings: Settings, seat: number, output: Record<OutputName, Output>, events: WorkerEvents) {
-    const { module, setupArgs, json, maxJobsPerWorker: maxJobs, maxWorkerMemory: maxMemory } = settings;
+    const { module, setupArgs, json, jestRules, maxJobsPerWorker: maxJobs, maxWorkerMemory: maxMemory } = settings;
     this.seat = seat;
     this.#settings = settings;
     this.#events = events;
@@ -71,7 +71,7 @@ export class Worker {
       exit: (exit) => this.#exited(exit),
     });
     try {
-      this.#link.send(['start', { module, setupArgs, json, maxJobs, maxMemory }]);
+      this.#link.send(['start', { module, setupArgs, json, jestRules, maxJobs, maxMemory }]);
     } catch (error) {
       // Not at once: it has to be in its seat before it can leave it.
       Promise.resolve().then(() => this.#failToStart(explainUnsendable('setup()', 'setupArgs', setupArgs, error)));
