@@ -17,6 +17,7 @@ export const aModule: Rule = [
 ];
 export const aNumber: Rule = ['a number', (value) => typeof value === 'number' && !Number.isNaN(value)];
 export const aPositive: Rule = ['a number above 0', (value) => typeof value === 'number' && value > 0];
+export const someBytes: Rule = ['a Buffer', (value) => value instanceof Uint8Array];
 export const aFunction: Rule = ['a function', (value) => typeof value === 'function'];
 export const anObject: Rule = ['an object', isObject];
 export const anArray: Rule = ['an array', Array.isArray];

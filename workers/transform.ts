@@ -7,8 +7,8 @@ import { Session } from './session.js';
 const sessions = new Map<string, Session>();
 
 /** Loads the transformer ahead of the first job, so that loading does not count against that job's timeout. */
-export function setup(assignment: Assignment): Promise<void> {
-  return start(assignment).loaded();
+export async function setup(assignment?: Assignment): Promise<void> {
+  if (assignment) await start(assignment).loaded();
 }
 
 export async function run(bytes: Uint8Array): Promise<Buffer> {

@@ -118,6 +118,11 @@ export class DiskStore<Value = unknown> implements Store<Value> {
     else if (this.#pendingBytes > Math.min(FLUSH_BYTES, this.#limits.maxSize / 8) && !this.#flushQueued) this.flush();
   }
 
+  /** @internal The next read looks for what other processes have written. */
+  refresh(): void {
+    this.#refreshedAt = -Infinity;
+  }
+
   /** Writes what is pending, and keeps the store within its limits. Never rejects. */
   flush(): Promise<void> {
     this.#flushQueued = true;

@@ -1,3 +1,5 @@
+import { messageOf } from '../errors.js';
+
 /** Where a cache keeps things. It has the shape of Metro's stores, and each method may be sync or async. */
 export interface Store<Value = unknown> {
   readonly name?: string | undefined;
@@ -16,4 +18,8 @@ export const aStore: readonly [string, (value: unknown) => boolean] = [
 
 export function storeName(store: Store): string {
   return store.name ?? store.constructor?.name ?? 'store';
+}
+
+export function storeProblem(store: Store, problem: unknown): string {
+  return `The cache store ${storeName(store)} had a problem, which costs only time: ${messageOf(problem)}`;
 }

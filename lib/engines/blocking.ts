@@ -11,11 +11,16 @@ export type BlockingWorkers = Omit<EngineWorkers, 'run'> & { run(request: Uint8A
 
 export interface BridgeData {
   setup: EngineSetup;
-  port: MessagePort;
-  /** [0] is set once the bridge runs, and [1] when an answer is on the port. */
-  flags: Int32Array;
+  /** Raised once the bridge runs. */
+  started: Int32Array;
 }
-export type BridgeCall = { request: Uint8Array; filename: string } | { end: true };
+/** Each call has a port and a flag of its own, so the late answer to one that was given up can reach no other. */
+export interface BridgeCall {
+  /** Without one, the call is to end. */
+  job?: { request: Uint8Array; filename: string } | undefined;
+  port: MessagePort;
+  answered: Int32Array;
+}
 export interface BridgeAnswer {
   response?: Uint8Array;
   error?: Thrown;
@@ -29,18 +34,26 @@ export interface BridgeAnswer {
  * timeouts and retries, while this thread sleeps.
  */
 export function startBlocking(setup: EngineSetup): BlockingWorkers {
-  const options = { ...setup.options, runtime: 'thread', workers: 1 } as const;
+  // Threads refuse most flags.
+  const runtime = setup.options.runtime === 'process' || setup.options.execArgv?.length ? 'process' : 'thread';
+  const options = { ...setup.options, runtime, workers: 1 } as const;
   const settings = resolveSettings(setup.module, options);
-  const { port1: port, port2 } = new MessageChannel();
-  const flags = new Int32Array(new SharedArrayBuffer(8));
-  const workerData: BridgeData = { setup: { ...setup, options }, port: port2, flags };
-  const execArgv = workerExecArgv({ ...settings, execArgv: [] });
-  const bridge = new Worker(require.resolve('./bridge.js'), { workerData, transferList: [port2], execArgv });
+  const started = newFlag();
+  const workerData: BridgeData = { setup: { ...setup, options }, started };
+  const execArgv = workerExecArgv({ ...settings, runtime: 'thread', execArgv: [] });
+  const bridge = new Worker(require.resolve('./bridge.js'), { workerData, execArgv, env: { ...setup.env } });
   // A bridge that cannot start shows as a timeout, since this thread is asleep when the event comes.
   bridge.on('error', () => {}).unref();
   const streams = { stdout: new PassThrough(), stderr: new PassThrough() };
   let workersStarted = 0;
   let ending: Promise<void> | undefined;
+
+  const call = (job: BridgeCall['job']): Omit<BridgeCall, 'job'> => {
+    const { port1, port2 } = new MessageChannel();
+    const answered = newFlag();
+    bridge.postMessage({ job, port: port2, answered } satisfies BridgeCall, [port2]);
+    return { port: port1, answered };
+  };
 
   const accept = (answer: BridgeAnswer): Uint8Array => {
     workersStarted = answer.workersStarted;
@@ -56,24 +69,30 @@ export function startBlocking(setup: EngineSetup): BlockingWorkers {
     },
     run(request, { filename }) {
       if (ending) throw new EndedError(filename);
-      Atomics.store(flags, 1, 0);
-      port.postMessage({ request, filename } satisfies BridgeCall);
-      if (Atomics.wait(flags, 0, 0, settings.startTimeout) === 'timed-out') {
+      if (Atomics.wait(started, 0, 0, settings.startTimeout) === 'timed-out') {
         throw new TimeoutError(`Starting a thread for ${filename}`, settings.startTimeout, 'startTimeout');
       }
-      Atomics.wait(flags, 1, 0);
-      return accept(receiveMessageOnPort(port)?.message);
+      const { port, answered } = call({ request, filename });
+      Atomics.wait(answered, 0, 0);
+      const answer = receiveMessageOnPort(port)?.message;
+      port.close();
+      return accept(answer);
     },
     end() {
       ending ??= new Promise<BridgeAnswer | undefined>((resolve) => {
-        port.once('message', resolve).once('close', () => resolve(undefined));
-        port.postMessage({ end: true } satisfies BridgeCall);
+        if (Atomics.load(started, 0) === 0) return resolve(undefined);
+        call(undefined)
+          .port.once('message', resolve)
+          .once('close', () => resolve(undefined));
       }).then(async (answer) => {
-        port.close();
         await bridge.terminate();
         if (answer) accept(answer);
       });
       return ending;
     },
   };
+}
+
+function newFlag(): Int32Array {
+  return new Int32Array(new SharedArrayBuffer(4));
 }

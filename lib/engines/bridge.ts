@@ -1,43 +1,38 @@
 // The script of the thread that runs an engine for a blocked caller. See blocking.ts.
-import { workerData } from 'node:worker_threads';
+import { parentPort, workerData } from 'node:worker_threads';
 import { encodeThrown } from '../pool/thrown.js';
 import type { BridgeAnswer, BridgeCall, BridgeData } from './blocking.js';
 import { engine } from './pool.js';
 
-const { setup, port, flags }: BridgeData = workerData;
+const { setup, started }: BridgeData = workerData;
 const workers = engine.start(setup);
 const output: BridgeAnswer['output'] = [];
 for (const name of ['stdout', 'stderr'] as const) workers[name]?.on('data', (chunk) => output.push([name, chunk]));
 
-function raise(flag: number): void {
-  Atomics.store(flags, flag, 1);
-  Atomics.notify(flags, flag);
+let waiting: BridgeCall | undefined;
+
+function raise(flag: Int32Array): void {
+  Atomics.store(flag, 0, 1);
+  Atomics.notify(flag, 0);
 }
 
-function answer(outcome: Pick<BridgeAnswer, 'response' | 'error'>): void {
-  port.postMessage({ ...outcome, output: output.splice(0), workersStarted: workers.workersStarted ?? 0 });
-  raise(1);
+function answer(call: BridgeCall | undefined, outcome: Pick<BridgeAnswer, 'response' | 'error'>): void {
+  if (call === undefined || call !== waiting) return;
+  waiting = undefined;
+  call.port.postMessage({ ...outcome, output: output.splice(0), workersStarted: workers.workersStarted ?? 0 });
+  raise(call.answered);
 }
 
-port.on('message', async (call: BridgeCall) => {
+parentPort?.on('message', async (call: BridgeCall) => {
+  waiting = call;
   try {
-    if ('end' in call) {
-      await workers.end({ force: false });
-      answer({});
-    } else {
-      answer({
-        response: await workers.run(call.request, {
-          filename: call.filename,
-          key: null,
-          signal: undefined,
-          priority: 0,
-        }),
-      });
-    }
+    if (call.job === undefined) return answer(call, await workers.end({ force: false }).then(() => ({})));
+    const { request, filename } = call.job;
+    answer(call, { response: await workers.run(request, { filename, key: null, signal: undefined, priority: 0 }) });
   } catch (error) {
-    answer({ error: encodeThrown(error) });
+    answer(call, { error: encodeThrown(error) });
   }
 });
 // The caller must never be left asleep.
-process.on('uncaughtException', (error) => answer({ error: encodeThrown(error) }));
-raise(0);
+process.on('uncaughtException', (error) => answer(waiting, { error: encodeThrown(error) }));
+raise(started);

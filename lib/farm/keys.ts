@@ -16,7 +16,7 @@ const RESOLUTION_FLAG = /^(-C|--conditions|--preserve-symlinks)(=|$)/;
 
 const jobRules: is.Rules<Job> = {
   filename: is.aString,
-  source: is.either(is.aString, ['a Buffer', (value) => value instanceof Uint8Array]),
+  source: is.either(is.aString, is.someBytes),
   options: is.anObject,
 };
 const aJob: is.Rule = ['an object such as { filename }', is.isObject];

@@ -1,6 +1,5 @@
 import { DiskStore } from '../cache/disk-store.js';
-import { type Store, storeName } from '../cache/store.js';
-import { messageOf } from '../errors.js';
+import { type Store, storeProblem } from '../cache/store.js';
 import { xxhash } from '../hash/xxhash.js';
 import { isThenable, type Steps, wait } from '../steps.js';
 
@@ -105,7 +104,7 @@ export class Layer {
   #report(problem: unknown): void {
     const warn = this.#warn;
     this.#warn = undefined;
-    warn?.(`The cache store ${storeName(this.#store)} had a problem, which costs only time: ${messageOf(problem)}`);
+    warn?.(storeProblem(this.#store, problem));
   }
 }
 

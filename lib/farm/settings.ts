@@ -44,6 +44,7 @@ export function resolveFarmSettings(given: FarmOptions): FarmSettings {
   const { maxSourceSize = 32 * 1024 * 1024, computeWorkerKey = (_, job) => job.filename, ...pool } = rest;
   if (typeof cache === 'object') is.checkOptions("createFarm's cache", cache, cacheRules);
   const root = new Root(rootPath);
+  is.checkValue('createFarm', 'root', root.path, ['a folder that exists', () => existsSync(`${root.path}/.`)]);
   return {
     transformer: locate(String(transformer), root),
     options,

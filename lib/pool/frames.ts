@@ -1,10 +1,24 @@
+import { types } from 'node:util';
 import { DefaultDeserializer, DefaultSerializer } from 'node:v8';
 import type { Unreadable } from './protocol.js';
 
 const HEADER = Buffer.alloc(4);
 
-/** A message as bytes: its length, then V8's serialization of it. Throws if it holds what cannot be cloned. */
+/** The first byte of V8's serialization, which no JSON starts with. */
+const V8_MARK = 0xff;
+const MAX_JSON_VALUES = 24;
+const MAX_JSON_STRING = 256;
+
+/**
+ * A message as bytes: its length, then V8's serialization of it. Throws if it holds what cannot be cloned. Setting up
+ * V8's serializer costs more than a tiny call does, so a small message that JSON holds exactly goes as JSON.
+ */
 export function encodeFrame(message: unknown): Buffer {
+  if (isSmallJson(message)) {
+    const frame = Buffer.from(`0000${JSON.stringify(message)}`);
+    frame.writeUInt32LE(frame.length - HEADER.length);
+    return frame;
+  }
   const serializer = new DefaultSerializer();
   serializer.writeRawBytes(HEADER);
   serializer.writeHeader();
@@ -15,6 +29,7 @@ export function encodeFrame(message: unknown): Buffer {
 }
 
 export function decodeFrame(frame: Buffer): unknown {
+  if (frame[HEADER.length] !== V8_MARK) return JSON.parse(frame.toString('utf8', HEADER.length));
   const deserializer = new FrameDeserializer(frame.subarray(HEADER.length));
   deserializer.readHeader();
   return deserializer.readValue();
@@ -60,6 +75,30 @@ export function frameReader<Message>(receive: (message: Message | Unreadable) =>
       }
     }
   };
+}
+
+function isSmallJson(message: unknown): boolean {
+  const values = [message];
+  for (const value of values) {
+    if (typeof value === 'object' && value !== null) {
+      const isArray = Array.isArray(value);
+      if (types.isProxy(value) || 'toJSON' in value || (isArray && value.length > MAX_JSON_VALUES)) return false;
+      if (!isArray && Object.getPrototypeOf(value) !== Object.prototype) return false;
+      const members = Object.values(value);
+      // JSON would fill an array's holes, drop its other keys, and copy an object that appears twice.
+      if (isArray && (members.length !== value.length || value.includes(undefined))) return false;
+      if (values.length + members.length > MAX_JSON_VALUES || values.indexOf(value) !== values.lastIndexOf(value))
+        return false;
+      values.push(...members);
+    } else if (typeof value === 'string' ? value.length > MAX_JSON_STRING : !isExactScalar(value)) {
+      return false;
+    }
+  }
+  return true;
+}
+
+function isExactScalar(value: unknown): boolean {
+  return value === null || typeof value === 'boolean' || (Number.isFinite(value) && !Object.is(value, -0));
 }
 
 const readView: (this: DefaultDeserializer) => ArrayBufferView = Reflect.get(

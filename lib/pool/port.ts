@@ -9,10 +9,13 @@ interface WithBuffers<Message> {
   buffers: Uint8Array[];
 }
 
+const MESSAGES_PER_EVENT = 256;
+
 /** Node 20 has no such test, and copies the memory that small Buffers share where later versions refuse to move it. */
 const isPinned: (item: unknown) => boolean = Reflect.get(threads, 'isMarkedAsUntransferable') ?? (() => false);
 
 export function post(port: MessagePort, message: readonly unknown[], transfer?: readonly TransferListItem[]): void {
+  if (transfer === undefined && message.every(isPrimitive)) return void port.postMessage(message);
   const views = findViews(message);
   const moved = transfer?.filter((item) => !isPinned(item));
   const frame = moved?.length ? undefined : frameOfSlices(message, views);
@@ -41,11 +44,24 @@ export function listen<Message extends readonly unknown[]>(
       return ['unreadable', error];
     }
   };
-  port.on('message', (data) => receive(unpack(data)));
-  port.on('messageerror', (error) => receive(['unreadable', error]));
-  return () => {
-    for (let message = take(); message; message = take()) receive(message);
+  const drain = (most: number): void => {
+    for (let left = most; left > 0; left--) {
+      const message = take();
+      if (message === undefined) return;
+      receive(message);
+    }
   };
+  port.on('message', (data) => {
+    receive(unpack(data));
+    // An event for each message costs more than the message does.
+    drain(MESSAGES_PER_EVENT);
+  });
+  port.on('messageerror', (error) => receive(['unreadable', error]));
+  return () => drain(Infinity);
+}
+
+function isPrimitive(value: unknown): boolean {
+  return typeof value !== 'object' || value === null;
 }
 
 /** Cloning a slice clones all the memory that it was cut from. A frame holds just the slice, but cannot share memory. */

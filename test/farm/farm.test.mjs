@@ -253,3 +253,23 @@ test('a wrong option is named, with the nearest right one', async (t) => {
   await assert.rejects(farm.transform({ fileName: 'a.js' }), /"fileName".*"filename"/);
   await assert.rejects(farm.transform({ source: 'a' }), /"filename" must be a path/);
 });
+
+test('transformSync gives each job its own answer after a start that timed out', async (t) => {
+  const p = farmProject(
+    t,
+    {
+      'transformer.cjs': upper,
+      // Holds up every thread until the main one has seen its first job time out.
+      'slow.cjs': `while (!require('node:worker_threads').isMainThread && !require('node:fs').existsSync('go'));`,
+      'main.cjs': `const farm = require('transform-farm').createFarm({ transformer: './transformer.cjs', startTimeout: 2000 });
+const build = (source) => { try { return farm.transformSync({ filename: 'a.js', source }).code; } catch (error) { return error.code; } };
+console.log(build('a'));
+require('node:fs').writeFileSync('go', '');
+let code;
+do code = build('b'); while (code === 'ERR_FARM_TIMEOUT');
+console.log(code, build('c'));`,
+    },
+    { link: ['transform-farm'] },
+  );
+  assert.equal((await p.node(['-r', './slow.cjs', 'main.cjs'])).stdout, 'ERR_FARM_TIMEOUT\nB C\n');
+});
