@@ -1,3 +1,5 @@
+export { type Config, type ConfigExport, defineConfig, mergeConfig, type Route } from './config/config.js';
+export type { LoadConfigOptions } from './config/load.js';
 export type { Engine, EngineJob, EngineSetup, EngineWorkers } from './engines/engine.js';
 export {
   EndedError,
@@ -27,6 +29,7 @@ export type { PoolOptions, Runtime } from './pool/settings.js';
 
 // These load on first use, so that a program that wants only the pool does not pay for the cache.
 type FarmModule = typeof import('./farm/farm.js');
+type ConfigModule = typeof import('./config/load.js');
 type BufferModule = typeof import('./farm/transform-buffer.js');
 
 /** A farm of workers behind a cache. Nothing is started or loaded before the first miss. */
@@ -36,3 +39,7 @@ export const createFarm: FarmModule['createFarm'] = (options) =>
 /** Caches work on bytes that needs no pool, such as resizing an image. */
 export const transformBuffer: BufferModule['transformBuffer'] = (job) =>
   (require('./farm/transform-buffer.js') as BufferModule).transformBuffer(job);
+
+/** The project's config over the defaults, with its paths made absolute. */
+export const loadConfig: ConfigModule['loadConfig'] = (options) =>
+  (require('./config/load.js') as ConfigModule).loadConfig(options);

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { isAbsolute } from 'node:path';
+import { isAbsolute, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { diskRules } from '../cache/disk-store.js';
 import { aStore } from '../cache/store.js';
@@ -10,6 +10,8 @@ import { type PoolOptions, poolRules } from '../pool/settings.js';
 import type { CacheOptions, FarmOptions } from './types.js';
 
 const { setupArgs: _setupArgs, teardownArgs: _teardownArgs, ...sharedRules } = poolRules;
+
+export const DEFAULT_TIMEOUT = 30_000;
 
 export const cacheRules: is.Rules<CacheOptions> = { ...diskRules, stores: is.listOf(aStore), salt: is.aString };
 
@@ -46,20 +48,21 @@ export function resolveFarmSettings(given: FarmOptions): FarmSettings {
   const root = new Root(rootPath);
   is.checkValue('createFarm', 'root', root.path, ['a folder that exists', () => existsSync(`${root.path}/.`)]);
   return {
-    transformer: locate(String(transformer), root),
+    transformer: locateTransformer(String(transformer), root.path),
     options,
     root,
     cache: cache === true ? {} : cache,
     engine,
     maxSourceSize,
     computeWorkerKey,
-    pool: { ...pool, timeout: pool.timeout ?? 30_000 },
+    pool: { ...pool, timeout: pool.timeout ?? DEFAULT_TIMEOUT },
   };
 }
 
-function locate(transformer: string, root: Root): string {
+/** An absolute path, unless it is the name of a package or 'babel'. */
+export function locateTransformer(transformer: string, folder: string): string {
   if (transformer.startsWith('file:')) return fileURLToPath(transformer);
-  const path = root.resolve(transformer);
+  const path = resolve(folder, transformer);
   const isPath =
     isAbsolute(transformer) || transformer.startsWith('.') || (/\.\w+$/.test(transformer) && existsSync(path));
   return isPath ? path : transformer;

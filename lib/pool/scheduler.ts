@@ -54,7 +54,7 @@ export class Scheduler {
       available: () => this.#dispatchSoon(),
       answered: (call, ok, value, duration) => {
         const sample = Math.min(duration, MAX_SAMPLE_MS);
-        this.#averageMs = this.#averageMs === Infinity ? sample : this.#averageMs + (sample - this.#averageMs) / 16;
+        this.#averageMs = this.#averageMs === Infinity ? sample : this.#averageMs + (sample - this.#averageMs) / 8;
         this.#settle(call, ok, value);
         this.#dispatchSoon();
       },

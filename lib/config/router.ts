@@ -1,0 +1,65 @@
+import { createFarm } from '../farm/farm.js';
+import type { Farm, Job } from '../farm/types.js';
+import type { Config, Route } from './config.js';
+
+type AnyFarm = Farm<string | Buffer>;
+
+export interface Routed {
+  farm: AnyFarm;
+  isBabel: boolean;
+  job: Job;
+}
+
+/** Sends each file where a config's routes say. There is one farm for each transformer, made when a file needs it. */
+export class Router {
+  readonly #config: Config;
+  readonly #routes: { route: Route; matches(path: string): boolean }[];
+  readonly #farms = new Map<string, AnyFarm>();
+  readonly #onFarm: (farm: AnyFarm) => void;
+
+  /** The config's paths and globs must be absolute. `onFarm` sees each farm before its first job. */
+  constructor(config: Config, onFarm: (farm: AnyFarm) => void) {
+    this.#config = config;
+    this.#routes = (config.routes ?? []).map((route) => ({ route, matches: matcherOf(route) }));
+    this.#onFarm = onFarm;
+  }
+
+  get farms(): AnyFarm[] {
+    return [...this.#farms.values()];
+  }
+
+  /** Whether a route names this absolute path. */
+  hasRoute(filename: string): boolean {
+    return this.#routes.some(({ matches }) => matches(filename));
+  }
+
+  /** `job.filename` is absolute, and `job.options` are Babel's: they go on top for Babel, and no other gets them. */
+  route(job: Job): Routed {
+    const { routes: _routes, options: ownOptions, transformer: own = 'babel', ...shared } = this.#config;
+    const route = this.#routes.find(({ matches }) => matches(job.filename))?.route;
+    const transformer = String(route?.transformer ?? own);
+    const isBabel = transformer === 'babel';
+    let farm = this.#farms.get(transformer);
+    if (farm === undefined) {
+      farm = createFarm<string | Buffer>({ ...shared, transformer });
+      this.#farms.set(transformer, farm);
+      this.#onFarm(farm);
+    }
+    const options = { ...(transformer === String(own) && ownOptions), ...route?.options, ...(isBabel && job.options) };
+    return { farm, isBabel, job: { ...job, options } };
+  }
+}
+
+function matcherOf({ include, exclude = [] }: Route): (path: string) => boolean {
+  const picomatch = require('picomatch') as typeof import('picomatch');
+  const compile = (globs: string | readonly string[]): ((path: string) => boolean) =>
+    picomatch(
+      [globs].flat().map((glob) => (glob.includes('/') ? glob : `**/${glob}`)),
+      { dot: true },
+    );
+  const [isIncluded, isExcluded] = [compile(include), compile(exclude)];
+  return (path) => {
+    const posixPath = process.platform === 'win32' ? path.replaceAll('\\', '/') : path;
+    return isIncluded(posixPath) && !isExcluded(posixPath);
+  };
+}
