@@ -24,7 +24,6 @@ export class Crew {
   readonly output: Record<OutputName, Output> = { stdout: new Output('stdout'), stderr: new Output('stderr') };
   started = 0;
   crashed = 0;
-  forced = false;
   teardownFailure: { error: unknown } | undefined;
 
   readonly #settings: Settings;
@@ -98,7 +97,6 @@ export class Crew {
 
   #exited(worker: Worker, exit: WorkerExit, crashed: Call | undefined): void {
     this.seats[worker.seat] = undefined;
-    this.forced ||= worker.forced;
     this.teardownFailure ??= worker.teardownFailure;
     if (worker.state === 'ready') this.crashed++;
     if (crashed) this.#events.crashed(crashed, exit);

@@ -38,8 +38,6 @@ export class Worker {
   state: 'starting' | 'ready' | 'tearing-down' | 'exiting' | 'killed' = 'starting';
   /** It gets no more calls, and ends when it has answered those that it holds. */
   retiring = false;
-  /** It was asked to end, and had to be killed. */
-  forced = false;
   teardownFailure: { error: unknown } | undefined;
   /** The calls that it holds. The first is running. */
   readonly line: Call[] = [];
@@ -262,7 +260,6 @@ export class Worker {
       if (this.state === 'tearing-down') {
         this.teardownFailure = { error: new TimeoutError('teardown()', limit, 'startTimeout') };
       }
-      this.forced = true;
       this.kill();
     } else if (call) {
       this.kill();
