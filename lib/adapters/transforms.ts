@@ -18,6 +18,8 @@ export interface HostSetup extends AdapterOptions {
   name: string;
   /** The host's project folder: where the search for a config starts, and the root unless the config has one. */
   root: string;
+  /** What the replaced tool's own options say about the farm. The config file and `farm` win over it. */
+  defaults?: Config | undefined;
 }
 
 export interface HostResult {
@@ -34,6 +36,7 @@ export class Transforms {
   /** Warnings come as events, each just before the result that it is about. */
   #warnings: { filename: string | undefined; message: string }[] = [];
   #warnedInProcess = false;
+  #hasRoutes = false;
 
   constructor(setup: HostSetup) {
     is.checkValue(setup.name, 'farm', setup.farm ?? {}, is.either(is.anObject, is.aPath));
@@ -53,6 +56,11 @@ export class Transforms {
   /** Loads the config ahead of `hasRoute`, which could not wait for an asynchronous one. */
   async ready(): Promise<void> {
     await runAsync(this.#open(true));
+  }
+
+  /** After `ready()`: whether `hasRoute` is worth asking, for a host where each question costs. */
+  get hasRoutes(): boolean {
+    return this.#hasRoutes;
   }
 
   /** Whether the config routes this file, which the host's own filter may not know of. */
@@ -93,11 +101,17 @@ export class Transforms {
 
   *#open(canWait: boolean): Steps<Router> {
     if (this.#router) return this.#router;
-    const { root, farm } = this.#setup;
+    const { root, farm, defaults } = this.#setup;
     const where = { cwd: root, config: typeof farm === 'string' ? farm : undefined };
     if (canWait) this.#loading ??= findAndLoad(where).finally(() => (this.#loading = undefined));
     const { config } = canWait ? yield* wait(this.#loading as Promise<LoadedConfig>) : findAndLoadSync(where);
-    const merged = mergeConfig({ root }, config, typeof farm === 'object' ? anchorConfig(farm, root) : undefined);
+    const merged = mergeConfig(
+      { root },
+      defaults,
+      config,
+      typeof farm === 'object' ? anchorConfig(farm, root) : undefined,
+    );
+    this.#hasRoutes = Boolean(merged.routes?.length);
     this.#router ??= new Router(merged, (created) =>
       created.on('warning', ({ filename, message }) => this.#warnings.push({ filename, message })),
     );
