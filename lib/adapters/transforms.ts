@@ -1,9 +1,9 @@
 import { resolve } from 'node:path';
 import { type Config, mergeConfig } from '../config/config.js';
 import { anchorConfig, checkConfig, findAndLoad, findAndLoadSync, type LoadedConfig } from '../config/load.js';
-import { type Routed, Router } from '../config/router.js';
+import { type RoutableJob, type Routed, Router } from '../config/router.js';
 import { UnsendableError } from '../errors.js';
-import type { Job, Result } from '../farm/types.js';
+import type { Result } from '../farm/types.js';
 import * as is from '../options.js';
 import { runAsync, runSync, type Steps, wait } from '../steps.js';
 
@@ -45,11 +45,11 @@ export class Transforms {
   }
 
   /** `job.options` are Babel's. A transformer's error has `watchFiles` too. */
-  transform(job: Job): Promise<HostResult> {
+  transform(job: RoutableJob): Promise<HostResult> {
     return runAsync(this.#transform(job, true));
   }
 
-  transformSync(job: Job): HostResult {
+  transformSync(job: RoutableJob): HostResult {
     return runSync(this.#transform(job, false));
   }
 
@@ -81,7 +81,7 @@ export class Transforms {
     await Promise.all(farms.map((farm) => farm.end()));
   }
 
-  *#transform(job: Job, canWait: boolean): Steps<HostResult> {
+  *#transform(job: RoutableJob, canWait: boolean): Steps<HostResult> {
     const filename = resolve(this.#setup.root, job.filename);
     const routed = (yield* this.#open(canWait)).route({ ...job, filename });
     let result: Result<string | Buffer>;
@@ -112,7 +112,7 @@ export class Transforms {
       typeof farm === 'object' ? anchorConfig(farm, root) : undefined,
     );
     this.#hasRoutes = Boolean(merged.routes?.length);
-    this.#router ??= new Router(merged, (created) =>
+    this.#router ??= new Router(this.#setup.adjust?.(merged) ?? merged, (created) =>
       created.on('warning', ({ filename, message }) => this.#warnings.push({ filename, message })),
     );
     return this.#router;
