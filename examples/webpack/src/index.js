@@ -1,0 +1,3 @@
+import { describe } from './describe.ts';
+
+console.log(describe({ name: 'example' }));
