@@ -4,6 +4,13 @@ import type { Config, Route } from './config.js';
 
 type AnyFarm = Farm<string | Buffer>;
 
+export interface RoutableJob extends Job {
+  /** An adapter's own Babel plugins. They follow those of the job or the config, where `options` would replace them. */
+  addPlugins?: readonly unknown[] | undefined;
+  /** Not a source of the project: it goes to Babel with its own options alone. */
+  unrouted?: boolean | undefined;
+}
+
 export interface Routed {
   farm: AnyFarm;
   isBabel: boolean;
@@ -34,10 +41,10 @@ export class Router {
   }
 
   /** `job.filename` is absolute, and `job.options` are Babel's: they go on top for Babel, and no other gets them. */
-  route(job: Job): Routed {
+  route({ addPlugins, unrouted, ...job }: RoutableJob): Routed {
     const { routes: _routes, options: ownOptions, transformer: own = 'babel', ...shared } = this.#config;
-    const route = this.#routes.find(({ matches }) => matches(job.filename))?.route;
-    const transformer = String(route?.transformer ?? own);
+    const route = unrouted ? undefined : this.#routes.find(({ matches }) => matches(job.filename))?.route;
+    const transformer = unrouted ? 'babel' : String(route?.transformer ?? own);
     const isBabel = transformer === 'babel';
     let farm = this.#farms.get(transformer);
     if (farm === undefined) {
@@ -45,7 +52,13 @@ export class Router {
       this.#farms.set(transformer, farm);
       this.#onFarm(farm);
     }
-    const options = { ...(transformer === String(own) && ownOptions), ...route?.options, ...(isBabel && job.options) };
+    const options: { plugins?: unknown } = {
+      ...(!unrouted && transformer === String(own) && ownOptions),
+      ...route?.options,
+      ...(isBabel && job.options),
+    };
+    const plugins = options.plugins ?? [];
+    if (isBabel && addPlugins && Array.isArray(plugins)) options.plugins = [...plugins, ...addPlugins];
     return { farm, isBabel, job: { ...job, options } };
   }
 }
