@@ -20,6 +20,8 @@ export interface HostSetup extends AdapterOptions {
   root: string;
   /** What the replaced tool's own options say about the farm. The config file and `farm` win over it. */
   defaults?: Config | undefined;
+  /** The host's last word on the merged config. */
+  adjust?(config: Config): Config;
 }
 
 export interface HostResult {
