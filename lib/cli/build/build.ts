@@ -1,22 +1,26 @@
 import path from 'node:path';
+import type { Router } from '../../config/router.js';
 import { InvalidOptionError } from '../../errors.js';
-import type { Farm } from '../../farm/types.js';
-import type { Phases } from '../phases.js';
+import { Phases } from '../phases.js';
 import { shown, type Terminal } from '../terminal.js';
 import type { BuildFlags } from './command.js';
+import { routeJob } from './job.js';
 import type { Problems } from './problems.js';
 import type { Source } from './scan.js';
 import { attachMap } from './source-map.js';
 import { forEachInWindow } from './window.js';
-import { overwriteError, Writer } from './writer.js';
+import { overwriteError, type Writer } from './writer.js';
 
 export interface BuildContext {
-  farm: Farm;
+  router: Router;
+  writer: Writer;
   flags: BuildFlags;
   problems: Problems;
   terminal: Terminal;
   phases: Phases<'start' | 'scan' | 'transform' | 'write' | 'flush'>;
   signal: AbortSignal;
+  /** Gets each transform's result or error, either of which may have `watchFiles`. */
+  onOutcome?(source: Source, outcome: unknown): void;
 }
 
 export interface BuildCounts {
@@ -36,9 +40,8 @@ interface Target {
 
 /** Compiles and copies these sources into the output folder. A file that fails is noted, and the rest go on. */
 export async function build(sources: readonly Source[], context: BuildContext): Promise<BuildCounts> {
-  const { flags, problems, terminal, phases, signal } = context;
+  const { writer, flags, problems, terminal, phases, signal } = context;
   const targets = findTargets(sources, flags);
-  const writer = new Writer(sources, problems);
   const ignored = new Set<Source>();
   const total = sources.filter((source) => source.compile).length;
   let done = 0;
@@ -51,9 +54,10 @@ export async function build(sources: readonly Source[], context: BuildContext): 
     // One after the other, so that the same one wins on every run.
     for (const source of rivals) {
       try {
-        if (await compile(source, output, writer, context)) compiled++;
+        if (await compile(source, output, context)) compiled++;
         else ignored.add(source);
       } catch (error) {
+        context.onOutcome?.(source, error);
         problems.fail(source.file, error);
       }
       terminal.showProgress(++done, total);
@@ -70,6 +74,10 @@ export async function build(sources: readonly Source[], context: BuildContext): 
     }
   });
   return { compiled, copied, ignored: ignored.size, written: writer.written, unchanged: writer.unchanged };
+}
+
+export function startPhases(): BuildContext['phases'] {
+  return new Phases(['start', 'scan', 'transform', 'write', 'flush']);
 }
 
 function findTargets(sources: readonly Source[], flags: BuildFlags): Iterable<Target> {
@@ -91,13 +99,15 @@ function findTargets(sources: readonly Source[], flags: BuildFlags): Iterable<Ta
 }
 
 /** False if Babel ignores the file. */
-async function compile(source: Source, output: string, writer: Writer, context: BuildContext): Promise<boolean> {
-  const { farm, flags, terminal, phases } = context;
-  const sourceFileName = path.relative(path.dirname(output), source.file).replaceAll(path.sep, '/');
-  const result = await farm.transform({ filename: source.file, options: { sourceFileName } });
+async function compile(source: Source, output: string, context: BuildContext): Promise<boolean> {
+  const { router, writer, flags, terminal, phases } = context;
+  const { farm, job } = routeJob(router, source.file, output, flags.babel);
+  const result = await farm.transform(job);
+  context.onOutcome?.(source, result);
   if (result.ignored) return false;
   phases.during('write', () => {
-    const { code, map } = attachMap(String(result.code), result.map, output, flags.babel.sourceMaps);
+    const { sourceMaps } = job.options as { sourceMaps?: unknown };
+    const { code, map } = attachMap(result.code, result.map, output, sourceMaps);
     writer.write(source, output, code, source.mode);
     if (map !== undefined) writer.write(source, `${output}.map`, map);
   });

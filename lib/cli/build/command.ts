@@ -10,6 +10,8 @@ export interface BuildFlags {
   copyIgnored: boolean;
   includeDotfiles?: boolean;
   deleteDirOnStart?: boolean;
+  watch?: boolean;
+  config?: string;
   workers?: number;
   timeout?: number;
   cache: boolean;
@@ -43,8 +45,10 @@ export function defineBuild(program: Command): void {
       .map((option) => option.attributeName())
       .filter((name) => command.getOptionValueSource(name) === 'cli');
     const babel = Object.fromEntries(given.map((name) => [name, command.getOptionValue(name)]));
-    const { runBuild } = require('./run.js') as typeof import('./run.js');
-    await runBuild(inputs, { ...flags, babel });
+    const run = flags.watch
+      ? (require('../watch/run.js') as typeof import('../watch/run.js')).runWatch
+      : (require('./run.js') as typeof import('./run.js')).runBuild;
+    await run(inputs, { ...flags, babel });
   });
 }
 
@@ -58,6 +62,7 @@ function fileOptions(): Option[] {
     flag('--no-copy-ignored', 'with --copy-files, leave out the files that Babel ignores'),
     flag('--include-dotfiles', 'also take files whose names start with a dot'),
     flag('--delete-dir-on-start', 'delete the output folder first'),
+    flag('-w, --watch', 'keep running, and rebuild what each change affects'),
   ];
 }
 
@@ -85,6 +90,7 @@ function babelOptions(): Option[] {
 
 function farmOptions(): Option[] {
   return [
+    flag('--config <path>', 'the config file to use in place of transform-farm.config.*', text),
     flag('--workers <count>', 'the most workers to run at once (default: follows the CPUs)', wholeNumber),
     flag('--timeout <ms>', 'how long one file may take (default: 30000)', wholeNumber),
     flag('--no-cache', 'neither read nor write the cache'),

@@ -6,6 +6,11 @@ export function identify(file: string, { dev, ino }: fs.BigIntStats): string {
   return ino === 0n ? fs.realpathSync.native(file) : `${dev}:${ino}`;
 }
 
+/** Changes with a file's content, mode or identity. Unlike the modification time, the change time cannot be set back. */
+export function stampOf({ ino, size, mtimeNs, ctimeNs }: fs.BigIntStats): string {
+  return `${ino} ${size} ${mtimeNs} ${ctimeNs}`;
+}
+
 /** Nothing if the file cannot be reached. Whatever is then done with it reports the reason. */
 export function statOf(file: string): fs.BigIntStats | undefined {
   try {

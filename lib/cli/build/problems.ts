@@ -25,9 +25,12 @@ export class Problems {
   readonly #terminal: Terminal;
   readonly #causes = new Map<string, Cause>();
   readonly #warnings = new Map<string, Warning>();
+  readonly #printed: Set<string>;
 
-  constructor(terminal: Terminal) {
+  /** Builds that share `printed` print each warning once between them. */
+  constructor(terminal: Terminal, printed: Set<string> = new Set()) {
     this.#terminal = terminal;
+    this.#printed = printed;
   }
 
   get failed(): boolean {
@@ -48,6 +51,8 @@ export class Problems {
   warn(code: string, message: string, file?: string): void {
     if (this.#warnings.has(message)) return;
     this.#warnings.set(message, { file: file === undefined ? null : shown(file), code, message });
+    if (this.#printed.has(message)) return;
+    this.#printed.add(message);
     const where = file === undefined || message.includes(shown(file)) ? '' : `${shown(file)}: `;
     this.#terminal.printError(`warning: ${where}${message}`);
   }

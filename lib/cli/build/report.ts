@@ -1,15 +1,15 @@
-import type { FarmStats } from '../../farm/types.js';
 import { count, type Terminal } from '../terminal.js';
 import type { BuildCounts } from './build.js';
 import type { BuildFlags } from './command.js';
+import type { Figures } from './farms.js';
 import type { Problems } from './problems.js';
 
 /** Raised when a field of the JSON is removed or changes its meaning. */
 const JSON_VERSION = 1;
 
 interface Outcome {
-  counts: BuildCounts;
-  stats: FarmStats;
+  counts: BuildCounts & { removed?: number };
+  stats: Figures;
   phases: Record<string, number>;
   problems: Problems;
 }
@@ -24,18 +24,19 @@ export function printReport({ counts, stats, phases, problems }: Outcome, flags:
   if (flags.json) {
     const figures = { ...counts, failed, hits, misses, workersStarted, duration, phases };
     const report = { version: JSON_VERSION, ok: failed === 0, ...figures, errors, warnings };
-    terminal.write(process.stdout, `${JSON.stringify(report, null, 2)}\n`);
+    terminal.write(process.stdout, `${JSON.stringify(report, null, flags.watch ? 0 : 2)}\n`);
     return;
   }
   const others = Object.entries({ copied: counts.copied, ignored: counts.ignored, failed })
     .filter(([, amount]) => amount > 0)
     .map(([what, amount]) => `, ${amount} ${what}`);
+  const removed = counts.removed ? `, ${counts.removed} removed` : '';
   const times = Object.entries(phases).map(([name, time]) => `${name} ${formatTime(time)}`);
   terminal.print(
     [
       `Compiled ${count(counts.compiled, 'file')} in ${formatTime(duration)}${others.join('')}.`,
       `  cache    ${count(hits, 'hit')}, ${count(misses, 'miss', 'misses')}, ${count(workersStarted, 'worker')} started`,
-      `  outputs  ${counts.written} written, ${counts.unchanged} unchanged`,
+      `  outputs  ${counts.written} written, ${counts.unchanged} unchanged${removed}`,
       `  phases   ${times.join(', ')}`,
     ].join('\n'),
   );

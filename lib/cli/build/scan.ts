@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { codeOf, FarmError, InvalidOptionError } from '../../errors.js';
 import { type BuildFlags, DEFAULT_EXTENSIONS } from './command.js';
+import type { Farms } from './farms.js';
 import { identify, statOf } from './identity.js';
 import type { Problems } from './problems.js';
 
@@ -14,6 +15,7 @@ export interface Source {
   mode: number;
   size: number;
   compile: boolean;
+  stats: fs.BigIntStats;
 }
 
 export interface Scan {
@@ -30,15 +32,15 @@ export function findInputs(patterns: readonly string[]): string[] {
 }
 
 /** Finds the files that @babel/cli would, so it follows links and enters folders whose names start with a dot. */
-export function scan(inputs: readonly string[], flags: BuildFlags, cacheDir: string, problems: Problems): Scan {
+export function scan(inputs: readonly string[], flags: BuildFlags, farms: Farms, problems: Problems): Scan {
   const found: Scan = { sources: [], origins: [], holdsOutDir: false };
   const extensions = new Set(flags.extensions ?? DEFAULT_EXTENSIONS);
   const outDirId = folderId(flags.outDir);
-  const cacheDirId = folderId(cacheDir);
+  const cacheDirId = folderId(farms.cacheDir);
   const seen = new Set<string>();
 
   const addFile = (file: string, name: string): void => {
-    const compile = extensions.has(path.extname(name));
+    const compile = extensions.has(path.extname(name)) || farms.router.hasRoute(file);
     if (!compile && !flags.copyFiles) return;
     // Inputs may overlap, as `src src/index.js` do.
     const key = `${file}\0${name}`;
@@ -48,7 +50,7 @@ export function scan(inputs: readonly string[], flags: BuildFlags, cacheDir: str
     // Reading a pipe or a device might never end.
     if (!stats.isFile()) throw new FarmError('ERR_FARM_NOT_A_FILE', `${file} is not a regular file. Move it away.`);
     const mode = Number(stats.mode) & 0o7777;
-    found.sources.push({ file, name, id: identify(file, stats), mode, size: Number(stats.size), compile });
+    found.sources.push({ file, name, id: identify(file, stats), mode, size: Number(stats.size), compile, stats });
   };
 
   const addFolder = (folder: string, prefix: string, parents: readonly string[]): void => {
@@ -89,11 +91,14 @@ export function scan(inputs: readonly string[], flags: BuildFlags, cacheDir: str
 }
 
 /** Shells on Windows do not expand globs, and scripts quote them to get the same on every system. */
-function expand(pattern: string): string[] {
-  if (fs.existsSync(pattern)) return [pattern];
+export function matchGlob(pattern: string): string[] {
   const { globSync } = require('glob') as typeof import('glob');
-  const matches = pattern === '' ? [] : globSync(pattern, { windowsPathsNoEscape: process.platform === 'win32' });
-  if (matches.length > 0) return matches.sort();
+  return pattern === '' ? [] : globSync(pattern, { windowsPathsNoEscape: process.platform === 'win32' }).sort();
+}
+
+function expand(pattern: string): string[] {
+  const matches = fs.existsSync(pattern) ? [pattern] : matchGlob(pattern);
+  if (matches.length > 0) return matches;
   throw new InvalidOptionError('inputs', `The input "${pattern}" does not exist. Paths start from ${process.cwd()}.`);
 }
 

@@ -12,6 +12,8 @@ const CHUNK_BYTES = 256 * 1024;
 export class Writer {
   written = 0;
   unchanged = 0;
+  /** Every output that is now up to date, whether or not it had to be written. */
+  readonly outputs: { source: Source; output: string }[] = [];
   readonly #problems: Problems;
   readonly #sources = new Map<string, Source>();
   /** Who each output belongs to. Both maps are keyed by a file's identity, since paths can hide a link. */
@@ -24,8 +26,8 @@ export class Writer {
   }
 
   /** Without a `mode`, the file gets the system's default. */
-  write(source: Source, output: string, content: string, mode?: number): void {
-    const bytes = Buffer.from(content);
+  write(source: Source, output: string, content: string | Buffer, mode?: number): void {
+    const bytes = typeof content === 'string' ? Buffer.from(content) : content;
     this.#put(source, output, {
       copied: false,
       mode,
@@ -58,6 +60,7 @@ export class Writer {
       this.written++;
     }
     this.#owners.set(identify(output, stats), { source, copied });
+    this.outputs.push({ source, output });
     if (mode !== undefined && mode !== (Number(stats.mode) & 0o7777)) this.#setMode(output, mode);
     return true;
   }

@@ -1,0 +1,53 @@
+import { DiskStore } from '../../cache/disk-store.js';
+import { Router } from '../../config/router.js';
+import { messageOf } from '../../errors.js';
+import type { FarmStats } from '../../farm/types.js';
+import type { Terminal } from '../terminal.js';
+import type { BuildFlags } from './command.js';
+import { readConfig } from './config.js';
+import type { Problems } from './problems.js';
+
+export type Figures = Pick<FarmStats, 'hits' | 'misses' | 'workersStarted'>;
+
+/** The farms of one config: one for each of its transformers. */
+export interface Farms {
+  router: Router;
+  cacheDir: string;
+  /** What they have done since this was last asked. */
+  takeFigures(): Figures;
+  end(options?: { force: boolean }): Promise<unknown>;
+}
+
+export async function openFarms(flags: BuildFlags, terminal: Terminal, warn: Problems['warn']): Promise<Farms> {
+  const { config, cacheDir } = await readConfig(flags);
+  const mayCache = !flags.resetCache || (await resetCache(cacheDir, warn));
+  const router = new Router(mayCache ? config : { ...config, cache: false }, (farm) => {
+    farm.on('warning', ({ code, message, filename }) => warn(code, message, filename));
+    // What a plugin prints must neither land in the progress bar nor spoil the JSON.
+    farm.stdout.on('data', (chunk) => terminal.write(flags.json ? process.stderr : process.stdout, chunk));
+    farm.stderr.on('data', (chunk) => terminal.write(process.stderr, chunk));
+  });
+  const taken: Figures = { hits: 0, misses: 0, workersStarted: 0 };
+  const take = (name: keyof Figures): number => {
+    const before = taken[name];
+    taken[name] = router.farms.reduce((sum, farm) => sum + farm.stats()[name], 0);
+    return taken[name] - before;
+  };
+  return {
+    router,
+    cacheDir,
+    takeFigures: () => ({ hits: take('hits'), misses: take('misses'), workersStarted: take('workersStarted') }),
+    end: (options) => Promise.all(router.farms.map((farm) => farm.end(options))),
+  };
+}
+
+/** False if old entries may be left, which the user has asked not to be served. */
+async function resetCache(dir: string, warn: Problems['warn']): Promise<boolean> {
+  try {
+    await new DiskStore({ dir }).clear();
+    return true;
+  } catch (error) {
+    warn('FARM_CACHE', `The cache could not be emptied, so it is not used: ${messageOf(error)}`);
+    return false;
+  }
+}
