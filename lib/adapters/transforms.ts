@@ -18,8 +18,6 @@ export interface HostSetup extends AdapterOptions {
   name: string;
   /** The host's project folder: where the search for a config starts, and the root unless the config has one. */
   root: string;
-  /** What the replaced tool's own options say about the farm. The config file and `farm` win over it. */
-  defaults?: Config | undefined;
   /** The host's last word on the merged config. */
   adjust?(config: Config): Config;
 }
@@ -103,16 +101,11 @@ export class Transforms {
 
   *#open(canWait: boolean): Steps<Router> {
     if (this.#router) return this.#router;
-    const { root, farm, defaults } = this.#setup;
+    const { root, farm } = this.#setup;
     const where = { cwd: root, config: typeof farm === 'string' ? farm : undefined };
     if (canWait) this.#loading ??= findAndLoad(where).finally(() => (this.#loading = undefined));
     const { config } = canWait ? yield* wait(this.#loading as Promise<LoadedConfig>) : findAndLoadSync(where);
-    const merged = mergeConfig(
-      { root },
-      defaults,
-      config,
-      typeof farm === 'object' ? anchorConfig(farm, root) : undefined,
-    );
+    const merged = mergeConfig({ root }, config, typeof farm === 'object' ? anchorConfig(farm, root) : undefined);
     this.#hasRoutes = Boolean(merged.routes?.length);
     this.#router ??= new Router(this.#setup.adjust?.(merged) ?? merged, (created) =>
       created.on('warning', ({ filename, message }) => this.#warnings.push({ filename, message })),

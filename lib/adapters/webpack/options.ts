@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { Config } from '../../config/config.js';
+import { type Config, mergeConfig } from '../../config/config.js';
 import { InvalidOptionError } from '../../errors.js';
 import type { Job } from '../../farm/types.js';
 import * as is from '../../options.js';
@@ -60,10 +60,10 @@ export function jobOf(options: Options, { filename, source, map, wantsMap, targe
   };
 }
 
-/** What babel-loader's cache options mean for a farm. */
-export function farmDefaultsOf({ cacheDirectory, cacheIdentifier: salt }: Options): Config {
-  if (cacheDirectory === false) return { cache: false };
+/** Lays babel-loader's cache options over a config. They never turn on a cache that the config has turned off. */
+export function withCacheOptions(config: Config, { cacheDirectory, cacheIdentifier: salt }: Options): Config {
+  if (cacheDirectory === false || config.cache === false) return { ...config, cache: false };
   // A folder of our own, since the one given may be shared with other tools.
   const dir = typeof cacheDirectory === 'string' ? resolve(cacheDirectory, 'transform-farm') : undefined;
-  return dir === undefined && salt === undefined ? {} : { cache: { dir, salt } };
+  return mergeConfig(config, { cache: { dir, salt } });
 }

@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Compiler } from 'webpack';
 import { type HostResult, Transforms } from '../transforms.js';
 import type { Options } from './index.js';
-import { farmDefaultsOf, type Input, jobOf, NAME } from './options.js';
+import { type Input, jobOf, NAME, withCacheOptions } from './options.js';
 
 /** The farms of one compiler and its children, from the loader's first call until the compiler has no more to do. */
 export class Session {
@@ -31,10 +31,19 @@ export class Session {
   }
 
   transform(options: Options, input: Input): Promise<HostResult> {
-    const settings = { farm: options.farm, defaults: farmDefaultsOf(options) };
+    const { farm, cacheDirectory, cacheIdentifier } = options;
+    const settings = { farm, cacheDirectory, cacheIdentifier };
     let shared = this.#shared.find((other) => isDeepStrictEqual(other.settings, settings));
     if (shared === undefined) {
-      shared = { settings, transforms: new Transforms({ name: NAME, root: this.#root, ...settings }) };
+      shared = {
+        settings,
+        transforms: new Transforms({
+          name: NAME,
+          root: this.#root,
+          farm,
+          adjust: (config) => withCacheOptions(config, settings),
+        }),
+      };
       this.#shared.push(shared);
     }
     return shared.transforms.transform(jobOf(options, input));
