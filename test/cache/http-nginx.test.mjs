@@ -19,11 +19,17 @@ const cache = { dir: 'cache', stores: [new HttpStore({ endpoint })] };
 const farm = createFarm({ transformer: './transformer.cjs', workers: 2, cache });
 let warnings = 0;
 farm.on('warning', (warning) => { warnings++; console.error(warning); });
-Promise.all(Array.from({ length }, (_, n) => farm.transform({ filename: n + '.js', source: 'a' + n }))).then(async (results) => {
+(async () => {
+  const jobs = [];
+  for (let n = 0; n < length; n++) {
+    jobs.push(farm.transform({ filename: n + '.js', source: 'a' + n }));
+    if (n % 250 === 0) await new Promise(setImmediate);
+  }
+  const results = await Promise.all(jobs);
   await farm.end();
   const right = results.filter(({ code }, n) => code === 'A' + n).length;
   console.log(JSON.stringify({ right, hits: results.filter(({ cached }) => cached).length, warnings }));
-});`,
+})();`,
 };
 
 async function nginxFor(t) {

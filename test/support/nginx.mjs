@@ -31,11 +31,15 @@ export async function startNginx() {
   const child = spawn(nginxPath, ['-p', root, '-c', 'nginx.conf', '-e', 'stderr', '-g', globals], {
     stdio: ['ignore', 'ignore', 'pipe'],
   });
-  const kill = () => child.kill();
-  process.on('exit', kill);
+  const remove = () => fs.rmSync(root, { recursive: true, force: true, maxRetries: 3 });
+  const onExit = () => {
+    child.kill();
+    remove();
+  };
+  process.on('exit', onExit);
   const closed = once(child, 'close').finally(() => {
-    process.off('exit', kill);
-    fs.rmSync(root, { recursive: true, force: true });
+    process.off('exit', onExit);
+    remove();
   });
   await new Promise((resolve, reject) => {
     let log = '';
@@ -51,7 +55,7 @@ export async function startNginx() {
     writeHeaders: { Authorization: `Basic ${btoa('ci:letmein')}` },
     entries: path.join(root, 'entries/v1'),
     async stop() {
-      kill();
+      child.kill();
       await closed;
     },
   };
