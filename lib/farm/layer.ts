@@ -10,6 +10,8 @@ const BODY_START = 9;
 const JSON_START = 13;
 /** A store that answers nothing for this long is left alone for a while. */
 const STALL_MS = 5000;
+/** The wait is counted in ticks, not by the clock, so that time in which this thread was blocked is not the store's. */
+const STALL_TICKS = 20;
 const REST_MS = 30_000;
 
 /** One store, as a farm uses it: whatever goes wrong with it is a miss and one warning. */
@@ -22,6 +24,7 @@ export class Layer {
   /** The operations under way, each with the way to give it up. */
   readonly #pending = new Map<Promise<unknown>, (value: undefined) => void>();
   #stallTimer: NodeJS.Timeout | undefined;
+  #silentTicks = 0;
   #restsUntil = -Infinity;
 
   constructor(store: Store, warn: (message: string) => void) {
@@ -77,28 +80,30 @@ export class Layer {
       settle = resolve;
     });
     this.#pending.set(watched, settle);
-    this.#stallTimer ??= setTimeout(() => this.#checkStall(), STALL_MS);
+    this.#stallTimer ??= setInterval(() => this.#tick(), STALL_MS / STALL_TICKS);
     const finish = (value: unknown): void => {
       if (!this.#pending.delete(watched)) return;
-      clearTimeout(this.#stallTimer);
-      this.#stallTimer = this.#pending.size > 0 ? setTimeout(() => this.#checkStall(), STALL_MS) : undefined;
+      this.#silentTicks = 0;
+      if (this.#pending.size === 0) this.#stopTicking();
       settle(value);
     };
     answer.then(finish, (error) => finish(this.#report(error)));
     return watched;
   }
 
-  #checkStall(): void {
-    const timer = this.#stallTimer;
-    // A parent that was busy has answers waiting, and reads them before this runs.
-    setImmediate(() => {
-      if (timer !== this.#stallTimer) return;
-      this.#stallTimer = undefined;
-      this.#restsUntil = performance.now() + REST_MS;
-      this.#report(`it gave no answer in ${STALL_MS} ms`);
-      for (const giveUp of this.#pending.values()) giveUp(undefined);
-      this.#pending.clear();
-    });
+  #tick(): void {
+    if (++this.#silentTicks < STALL_TICKS) return;
+    this.#stopTicking();
+    this.#restsUntil = performance.now() + REST_MS;
+    this.#report(`it gave no answer in ${STALL_MS} ms`);
+    for (const giveUp of this.#pending.values()) giveUp(undefined);
+    this.#pending.clear();
+  }
+
+  #stopTicking(): void {
+    clearInterval(this.#stallTimer);
+    this.#stallTimer = undefined;
+    this.#silentTicks = 0;
   }
 
   #report(problem: unknown): void {

@@ -23,7 +23,6 @@ farm.on('warning', (warning) => { warnings++; console.error(warning); });
   const jobs = [];
   for (let n = 0; n < length; n++) {
     jobs.push(farm.transform({ filename: n + '.js', source: 'a' + n }));
-    if (n % 250 === 0) await new Promise(setImmediate);
   }
   const results = await Promise.all(jobs);
   await farm.end();
