@@ -5,7 +5,7 @@ import { xxhash } from '../hash/xxhash.js';
 import * as is from '../options.js';
 import { runAsync, runSync, type Steps } from '../steps.js';
 import type { Limits } from './disk/clean.js';
-import { Packs } from './disk/packs.js';
+import { ATTEMPTS, Packs } from './disk/packs.js';
 import { decodeRecord, type Entry, encodeRecord } from './disk/record.js';
 import type { Store } from './store.js';
 import { WriteBehind } from './write-behind.js';
@@ -86,6 +86,7 @@ export class DiskStore<Value = unknown> implements Store<Value> {
   #refreshedAt = -Infinity;
   #queue: Promise<unknown> = Promise.resolve();
   #flushQueued = false;
+  #isUntidy = false;
 
   constructor(options: DiskStoreOptions = {}) {
     is.checkOptions('DiskStore', options, { ...diskRules, onWarning: is.aFunction });
@@ -94,6 +95,13 @@ export class DiskStore<Value = unknown> implements Store<Value> {
     this.#compress = options.compress ?? false;
     this.#warn = options.onWarning ?? ((message) => process.emitWarning(message, { code: 'FARM_CACHE' }));
     this.#packs = new Packs(join(this.dir, FOLDER), (problem) => this.#report(problem));
+  }
+
+  /** @internal A store that leaves its folder exactly as it is: no entries, times of use or repairs are written. */
+  static readOnly(options: DiskStoreOptions): DiskStore {
+    const store = new DiskStore(options);
+    store.#packs.isReadOnly = true;
+    return store;
   }
 
   get(key: Buffer): Value | null {
@@ -106,15 +114,17 @@ export class DiskStore<Value = unknown> implements Store<Value> {
   }
 
   set(key: Buffer, value: Value): void {
-    const record = encodeRecord(key, value, this.#compress);
-    if (record.length > this.#limits.maxSize * 0.9) return;
+    if (this.#packs.isReadOnly) return;
+    let record = encodeRecord(key, value, this.#compress);
+    // A value that is too large to keep must still hide the one before it.
+    if (record.length > this.#limits.maxSize * 0.9) record = encodeRecord(key, null, false);
     const time = nextTime();
     const id = xxhash(key);
     this.#pendingBytes += record.length - (this.#pending.get(id)?.record.length ?? 0);
     this.#pending.set(id, { id, record, written: time, used: time });
     unwritten.add(this);
     this.#writeBehind.schedule();
-    if (this.#pendingBytes > MAX_PENDING_BYTES) runSync(this.#save(false));
+    if (this.#pendingBytes > Math.min(MAX_PENDING_BYTES, this.#limits.maxSize / 2)) runSync(this.#save(false));
     else if (this.#pendingBytes > Math.min(FLUSH_BYTES, this.#limits.maxSize / 8) && !this.#flushQueued) this.flush();
   }
 
@@ -155,8 +165,7 @@ export class DiskStore<Value = unknown> implements Store<Value> {
   /** Applies the limits now, and gives back all the space that dropped and replaced entries take. */
   prune(): Promise<DiskStats & { removedEntries: number; freedBytes: number }> {
     return this.#maintain(async (before) => {
-      await runAsync(cleaning().evict(this.#packs, this.#limits, true, true));
-      await runAsync(cleaning().tidy(this.#packs, this.#limits, true));
+      await runAsync(cleaning().tidy(this.#packs, this.#limits, true, true));
       const after = this.#stats();
       return { ...after, removedEntries: before.entries - after.entries, freedBytes: before.bytes - after.bytes };
     });
@@ -166,14 +175,7 @@ export class DiskStore<Value = unknown> implements Store<Value> {
   verify(): Promise<DiskStats & { damaged: number }> {
     const { discarded } = this.#packs;
     return this.#maintain(async () => {
-      let damaged = 0;
-      for (const table of [...this.#packs.tables.values()]) {
-        const rows = this.#packs.rowsOf([table]);
-        const intact = rows.filter((row) => this.#packs.read(row));
-        if (intact.length === rows.length || !this.#packs.tables.has(table.name)) continue;
-        damaged += rows.length - intact.length;
-        await runAsync(cleaning().rewrite(this.#packs, [table], intact, this.#limits, true));
-      }
+      const damaged = await runAsync(cleaning().removeDamaged(this.#packs, this.#limits));
       return { ...this.#stats(), damaged: damaged + this.#packs.discarded - discarded };
     });
   }
@@ -189,46 +191,44 @@ export class DiskStore<Value = unknown> implements Store<Value> {
 
   #read(id: bigint): Buffer | undefined {
     const packs = this.#packs;
-    const attempt = (): Buffer | undefined => {
+    let mustRefresh = performance.now() - this.#refreshedAt > REFRESH_MS;
+    for (let attempt = 0; attempt < ATTEMPTS; attempt++, mustRefresh = true) {
+      if (mustRefresh) {
+        this.#refreshedAt = performance.now();
+        packs.refresh();
+      }
+      const { lost } = packs;
       const row = packs.find(id);
-      if (row === undefined || row.used < Date.now() - this.#limits.maxAge) return undefined;
-      this.#writeBehind.schedule();
-      const record = packs.read(row);
-      if (record) row.table.markUsed(row.index, nextTime());
-      return record;
-    };
-    const isDue = performance.now() - this.#refreshedAt > REFRESH_MS;
-    const tables = packs.tables.size;
-    const record = isDue ? undefined : attempt();
-    // A table that has just gone was probably merged into another.
-    if (record || !(isDue || tables < FEW_TABLES || tables > packs.tables.size)) return record;
-    this.#refreshedAt = performance.now();
-    packs.refresh();
-    return attempt();
+      const isLive = row !== undefined && row.used >= Date.now() - this.#limits.maxAge;
+      if (isLive) this.#writeBehind.schedule();
+      const record = isLive ? packs.read(row) : undefined;
+      // A table that has just gone may have held the entry, or a newer version of it.
+      if (packs.lost !== lost) continue;
+      if (record) row?.table.markUsed(row, nextTime());
+      if (record || mustRefresh || packs.tables.size >= FEW_TABLES) return record;
+    }
+    return undefined;
   }
 
   *#save(canWait: boolean): Steps<void> {
     const entries = [...this.#pending.values()];
     try {
-      if (entries.length > 0) {
-        // The folder may have been deleted under the write, and the next attempt makes it again.
-        for (let attempts = 2; attempts-- > 0; ) {
-          try {
-            yield* cleaning().writePacks(this.#packs, entries, this.#limits, canWait);
-            break;
-          } catch (error) {
-            if (attempts === 0) throw error;
-          }
-        }
-        this.#packs.refresh();
-      }
-      this.#drop(entries);
-      for (const table of this.#packs.tables.values()) table.saveUses();
-      if (entries.length > 0) yield* cleaning().tidy(this.#packs, this.#limits, canWait);
+      if (entries.length > 0) yield* cleaning().writePacks(this.#packs, entries, this.#limits, canWait);
     } catch (error) {
-      this.#drop(entries);
       this.#report(error);
     }
+    try {
+      this.#drop(entries);
+      this.#isUntidy ||= entries.length > 0;
+      // Uses belong in the tables that hold the entries now.
+      this.#packs.refresh();
+      this.#packs.saveUses();
+      // Also with nothing to write, if the process is exiting in the middle of an earlier save.
+      if (this.#isUntidy) yield* cleaning().tidy(this.#packs, this.#limits, canWait);
+    } catch (error) {
+      this.#report(error);
+    }
+    this.#isUntidy = false;
     this.#packs.close();
     if (this.#pending.size === 0) this.#writeBehind.done();
     else this.#writeBehind.schedule();
@@ -251,7 +251,6 @@ export class DiskStore<Value = unknown> implements Store<Value> {
   #maintain<Result>(work: (before: DiskStats) => Promise<Result>): Promise<Result> {
     return this.#inTurn(async () => {
       await runAsync(this.#save(true));
-      this.#packs.refresh();
       return work(this.#stats()).finally(() => this.#packs.close());
     });
   }

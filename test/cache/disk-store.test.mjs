@@ -1,30 +1,10 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
-import path from 'node:path';
 import { test } from 'node:test';
 import cacache from 'cacache';
 import fc from 'fast-check';
-import { DiskStore } from 'transform-farm/cache';
-import { project } from '../support/project.mjs';
-
-const key = (name) => Buffer.from(String(name));
-const filesIn = (dir) =>
-  fs
-    .readdirSync(dir, { recursive: true, withFileTypes: true })
-    .filter((entry) => entry.isFile())
-    .map((entry) => path.join(entry.parentPath, entry.name));
-
-function disk(t, files, settings) {
-  const p = project(t, files, settings);
-  const warnings = [];
-  const open = (options) => {
-    const store = new DiskStore({ dir: p.at('cache'), onWarning: (message) => warnings.push(message), ...options });
-    p.defer(() => store.flush());
-    return store;
-  };
-  return { ...p, open, warnings };
-}
+import { disk, filesIn, key } from './disk-support.mjs';
 
 test('after any sets, flushes and reopenings, each key has its last value', async (t) => {
   const value = fc.oneof(

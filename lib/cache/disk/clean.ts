@@ -1,24 +1,23 @@
-import fs from 'node:fs';
-import { join } from 'node:path';
-import { type Steps, wait } from '../../steps.js';
-import type { Packs } from './packs.js';
+import type { Steps } from '../../steps.js';
+import { ATTEMPTS, type Packs } from './packs.js';
 import type { Entry } from './record.js';
+import { sweep } from './sweep.js';
 import { MAX_ROWS, type Row, TABLE_BYTES_PER_ENTRY, type Table } from './table.js';
 
+const MIN_PACK_BYTES = 32 * 1024;
 const MAX_PACK_BYTES = 8 * 1024 * 1024;
 const MAX_SMALL_PACKS = 12;
 /** A store that is over its limit keeps this share of it, so that the next write does not clean again. */
 const KEPT_SHARE = 0.8;
-/** A file that no table names may be a write in progress for this long. After that its writer was killed. */
-const ORPHAN_AGE_MS = 10 * 60_000;
+const SWEEP_INTERVAL_MS = 60_000;
 
 export interface Limits {
   maxSize: number;
   maxAge: number;
 }
 
-export function packLimit({ maxSize }: Limits): number {
-  return Math.min(MAX_PACK_BYTES, maxSize / 8);
+function packLimit({ maxSize }: Limits): number {
+  return Math.max(MIN_PACK_BYTES, Math.min(MAX_PACK_BYTES, maxSize / 8));
 }
 
 /** Gathers entries and writes them as packs of a good size. */
@@ -46,43 +45,79 @@ export function latestRows(rows: readonly Row[]): Map<bigint, Row> {
   return latest;
 }
 
-/** What follows a write. It costs nothing while the store is within its limits, and no more than it must otherwise. */
-export function* tidy(packs: Packs, limits: Limits, canWait: boolean): Steps<void> {
-  const isSmall = (table: Table): boolean => table.bytes < packLimit(limits) / 4 && table.count < MAX_ROWS / 4;
+/**
+ * What follows a write. It costs little while the store is within its limits, and no more than it must otherwise.
+ * `thorough` gives back all the space that it can.
+ */
+export function* tidy(packs: Packs, limits: Limits, canWait: boolean, thorough = false): Steps<void> {
+  const isOver = (): boolean => packs.bytes > roomOf(packs, limits);
+  if (thorough || isOver() || performance.now() - packs.sweptAt > SWEEP_INTERVAL_MS) sweep(packs);
+  const isSmall = (table: Table): boolean => table.length < packLimit(limits) / 4 && table.count < MAX_ROWS / 4;
   const small = [...packs.tables.values()].filter(isSmall);
-  if (small.length > MAX_SMALL_PACKS) {
+  if (small.length > (thorough || isOver() ? 1 : MAX_SMALL_PACKS)) {
     yield* rewrite(packs, small, [...latestRows(packs.rowsOf(small)).values()], limits, canWait);
   }
-  if (packs.bytes > limits.maxSize || limits.maxAge < Infinity) yield* evict(packs, limits, canWait, false);
+  const hasExpired = limits.maxAge < Infinity && packs.hasMostlyOlder(Date.now() - limits.maxAge);
+  if (thorough || hasExpired) yield* evict(packs, limits, canWait, thorough);
+  // Processes that clean at the same time each make a copy of what they keep.
+  for (let attempt = 0; attempt < ATTEMPTS && isOver(); attempt++) yield* evict(packs, limits, canWait, attempt > 0);
+}
+
+/** Reads every entry and removes those that are damaged. Gives their number. */
+export function* removeDamaged(packs: Packs, limits: Limits): Steps<number> {
+  const rows = packs.rowsOf([...packs.tables.values()]);
+  const latest = latestRows(rows);
+  const damaged = new Set(rows.filter((row) => !packs.read(row) && packs.tables.has(row.table.name)));
+  // An older version must not take the place of a damaged one.
+  const isSound = (row: Row): boolean => !damaged.has(row) && !damaged.has(latest.get(row.id) as Row);
+  const victims = new Set(rows.filter((row) => !isSound(row)).map((row) => row.table));
+  const moved = rows.filter((row) => victims.has(row.table) && isSound(row));
+  if (victims.size > 0) yield* rewrite(packs, [...victims], moved, limits, true);
+  return damaged.size;
+}
+
+/** Stray files go by themselves in minutes, so they may take the place of half of the entries at most. */
+function roomOf(packs: Packs, { maxSize }: Limits): number {
+  return Math.max(maxSize - packs.strayBytes, maxSize / 2);
+}
+
+/** A row's share of the space that its pack and table take. */
+function costOf({ length, table }: Row): number {
+  return ((length + TABLE_BYTES_PER_ENTRY) * table.bytes) / table.length;
 }
 
 /**
  * Drops what is too old, then the least recently used until the rest fits. Rewriting a pack is the cost, so unless
  * `thorough`, packs with little to drop are left until the space is needed.
  */
-export function* evict(packs: Packs, limits: Limits, canWait: boolean, thorough: boolean): Steps<void> {
+function* evict(packs: Packs, limits: Limits, canWait: boolean, thorough: boolean): Steps<void> {
   const rows = packs.rowsOf([...packs.tables.values()]);
   const latest = latestRows(rows);
-  const isOver = packs.bytes > limits.maxSize;
+  const room = roomOf(packs, limits);
+  const isOver = packs.bytes > room;
   const oldest = Date.now() - limits.maxAge;
   const kept = new Set<Row>();
-  let room = isOver ? limits.maxSize * KEPT_SHARE : Infinity;
+  let left = isOver ? room * KEPT_SHARE : Infinity;
   for (const row of [...latest.values()].sort((a, b) => b.used - a.used)) {
-    room -= row.length + TABLE_BYTES_PER_ENTRY;
-    if (row.used < oldest || (room < 0 && kept.size > 0)) break;
+    const cost = costOf(row);
+    // An entry that nearly fills the store stays only while it is the latest, and takes no others with it.
+    if (isOver && cost > room * (kept.size === 0 ? 1 : KEPT_SHARE)) continue;
+    left -= cost;
+    if (row.used < oldest || (left < 0 && kept.size > 0)) break;
     kept.add(row);
   }
 
-  const waste = new Map<Table, number>();
-  for (const row of rows) {
-    if (!kept.has(row)) waste.set(row.table, (waste.get(row.table) ?? 0) + row.length + TABLE_BYTES_PER_ENTRY);
+  const waste = new Map<Table, { bytes: number; rows: number }>();
+  for (const row of rows.filter((row) => !kept.has(row))) {
+    const sum = waste.get(row.table) ?? { bytes: 0, rows: 0 };
+    waste.set(row.table, { bytes: sum.bytes + costOf(row), rows: sum.rows + 1 });
   }
   const victims = new Set<Table>();
-  let excess = isOver ? packs.bytes - (limits.maxSize * (1 + KEPT_SHARE)) / 2 : 0;
-  for (const [table, bytes] of [...waste].sort(([a, ofA], [b, ofB]) => ofB / b.bytes - ofA / a.bytes)) {
-    if (!thorough && excess <= 0 && bytes < table.bytes / 2) break;
+  let excess = isOver ? packs.bytes - (room * (1 + KEPT_SHARE)) / 2 : 0;
+  for (const [table, sum] of [...waste].sort(([a, ofA], [b, ofB]) => ofB.bytes / b.bytes - ofA.bytes / a.bytes)) {
+    if (!thorough && excess <= 0 && sum.rows < table.count / 2) continue;
     victims.add(table);
-    excess -= bytes;
+    excess -= sum.bytes;
   }
   // An old version of an entry must not outlive the new one, or it would be served again.
   for (let size = 0; size !== victims.size; ) {
@@ -93,11 +128,11 @@ export function* evict(packs: Packs, limits: Limits, canWait: boolean, thorough:
     }
   }
   const moved = rows.filter((row) => kept.has(row) && victims.has(row.table));
-  if (thorough || victims.size > 0) yield* rewrite(packs, [...victims], moved, limits, canWait);
+  if (victims.size > 0) yield* rewrite(packs, [...victims], moved, limits, canWait);
 }
 
 /** Replaces tables and their packs with new ones that hold these rows, less any that are damaged. */
-export function* rewrite(packs: Packs, tables: Table[], rows: Row[], limits: Limits, canWait: boolean): Steps<void> {
+function* rewrite(packs: Packs, tables: Table[], rows: Row[], limits: Limits, canWait: boolean): Steps<void> {
   function* entries(): Generator<Entry> {
     for (const row of rows) {
       const record = packs.read(row);
@@ -106,39 +141,11 @@ export function* rewrite(packs: Packs, tables: Table[], rows: Row[], limits: Lim
   }
   try {
     yield* writePacks(packs, entries(), limits, canWait);
-  } finally {
-    // Also when the disk is full, which is when the space is needed most.
-    packs.remove(tables);
-    packs.refresh();
+  } catch (error) {
+    // On a full disk the limit still holds, at the price of what could not be moved.
+    if (packs.bytes <= limits.maxSize) throw error;
   }
-  if (canWait) yield* wait(packs.forget(tables));
-  sweep(packs);
-}
-
-/** Removes what killed writers left behind, and the folders that removed packs leave empty. */
-function sweep(packs: Packs): void {
-  const tables = [...packs.tables.values()];
-  const named = new Set(tables.map((table) => join(packs.folder, table.packPath)));
-  const ids = new Set(tables.map((table) => table.packId));
-  // cacache's index has a file for each pack, with the pack's id as its key.
-  const isIndexOfPack = (file: string): boolean =>
-    file.includes('index-v') && ids.has(/"key":"(\w+)"/.exec(fs.readFileSync(file, 'utf8'))?.[1] ?? '');
-
-  const visit = (path: string, depth: number): void => {
-    try {
-      if (named.has(path)) return;
-      const stats = fs.lstatSync(path);
-      const isOld = Date.now() - stats.mtimeMs > ORPHAN_AGE_MS;
-      if (stats.isDirectory()) {
-        const names = fs.readdirSync(path);
-        for (const name of names) visit(join(path, name), depth + 1);
-        if (isOld && depth > 1 && names.length === 0) fs.rmdirSync(path);
-      } else if (isOld && !isIndexOfPack(path)) {
-        fs.unlinkSync(path);
-      }
-    } catch {
-      // Another process is at the same work.
-    }
-  };
-  for (const name of ['loose', 'cacache']) visit(join(packs.folder, name), 0);
+  packs.remove(tables);
+  sweep(packs, tables);
+  packs.saveUses();
 }

@@ -10,11 +10,10 @@ import { DamageError, encodeTable, isTableName, type Row, readExactly, Table, ta
 /** Loading cacache takes longer than a small build, so a pack below this size is a plain file until it is merged. */
 const MAX_LOOSE_BYTES = 256 * 1024;
 const MAX_OPEN_PACKS = 4;
+/** How often a step is tried that another process's cleaning can get in the way of. */
+export const ATTEMPTS = 4;
 
 const cacache = (): typeof import('cacache') => require('cacache');
-// Its published types lack the documented third parameter.
-const removeEntry = (...args: [cache: string, key: string, options: object]): Promise<unknown> =>
-  Reflect.apply(cacache().rm.entry, undefined, args);
 
 /**
  * The packs and tables in a store's folder. Neither changes once written, and a pack counts only once its table is
@@ -25,11 +24,19 @@ export class Packs {
   readonly tables: Map<string, Table> = new Map();
   /** How many damaged tables and packs were found and removed. */
   discarded = 0;
+  /** How many tables turned out to be gone. Their entries have probably moved to one that is yet to be listed. */
+  lost = 0;
+  /** What the last sweep found on disk that no table names, and had to leave. */
+  strayBytes = 0;
+  sweptAt: number = -Infinity;
+  isReadOnly = false;
 
   readonly #tablesFolder: string;
   readonly #report: (problem: unknown) => void;
   readonly #index = new RowIndex();
   readonly #open = new Map<Table, number>();
+  /** Uses of rows whose tables went before they were saved. */
+  #movedUses: Row[] = [];
 
   constructor(folder: string, report: (problem: unknown) => void) {
     this.folder = folder;
@@ -41,17 +48,23 @@ export class Packs {
     return [...this.tables.values()].reduce((sum, table) => sum + table.bytes, 0);
   }
 
-  /** Catches up with what other processes have written and removed. */
-  refresh(): void {
-    const names = this.#list();
-    if (names.length === this.tables.size && names.every((name) => this.tables.has(name))) return;
-    const listed = new Set(names);
-    for (const name of this.tables.keys()) if (!listed.has(name)) this.tables.delete(name);
-    for (const name of names.filter((name) => !this.tables.has(name) && isTableName(name))) {
-      const table = this.#guard(name, () => new Table(this.#tablesFolder, name));
-      if (table) this.tables.set(name, table);
+  /** Catches up with what other processes have written and removed. False if some table could not be read. */
+  refresh(): boolean {
+    for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+      const names = this.#list();
+      if (names === undefined) return false;
+      if (names.length === this.tables.size && names.every((name) => this.tables.has(name))) return true;
+      const { lost } = this;
+      const listed = new Set(names);
+      for (const name of this.tables.keys()) if (!listed.has(name)) this.#forget(name);
+      for (const name of names.filter((name) => !this.tables.has(name))) {
+        const table = this.#guard(name, () => new Table(this.#tablesFolder, name));
+        if (table) this.tables.set(name, table);
+      }
+      this.#index.update(this.tables);
+      if (lost === this.lost) return names.length === this.tables.size;
     }
-    this.#index.update(this.tables);
+    return false;
   }
 
   /** The newest row with this id. */
@@ -69,6 +82,19 @@ export class Packs {
     return tables.flatMap((table) => this.#guard(table.name, () => table.freshRows()) ?? []);
   }
 
+  hasMostlyOlder(time: number): boolean {
+    return [...this.tables.values()].some((table) => this.#guard(table.name, () => table.isMostlyOlder(time)));
+  }
+
+  saveUses(): void {
+    if (this.isReadOnly) return;
+    for (const { id, used } of this.#movedUses.splice(0)) {
+      const row = this.find(id);
+      if (row && row.used < used) row.table.markUsed(row, used);
+    }
+    for (const table of this.tables.values()) table.saveUses();
+  }
+
   /** The row's record, unless it is damaged or gone. */
   read({ table, offset, length }: Row): Buffer | undefined {
     const file = join(this.folder, table.packPath);
@@ -79,6 +105,31 @@ export class Packs {
   }
 
   *write(entries: readonly Entry[], canWait: boolean): Steps<void> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return yield* this.#write(entries, canWait && attempt === 1);
+      } catch (error) {
+        // A folder may have been deleted under the write. cacache gives that various codes, so a plain file is next.
+        if (attempt === ATTEMPTS || (attempt > 1 && codeOf(error) !== 'ENOENT')) throw error;
+      }
+    }
+  }
+
+  remove(tables: readonly Table[]): void {
+    this.close();
+    for (const table of tables) this.#forget(table.name);
+    this.#index.update(this.tables);
+    // All tables first, so that a kill leaves few moments at which an old version of an entry is the only one.
+    for (const table of tables) fs.rmSync(table.file, { force: true });
+    for (const table of tables) fs.rmSync(join(this.folder, table.packPath), { force: true });
+  }
+
+  close(): void {
+    for (const fd of this.#open.values()) fs.closeSync(fd);
+    this.#open.clear();
+  }
+
+  *#write(entries: readonly Entry[], canWait: boolean): Steps<void> {
     // The id leads the pack, so no two packs are alike. cacache would keep a damaged twin in place of a new one.
     const id = randomBytes(12);
     const packId = id.toString('hex');
@@ -86,31 +137,13 @@ export class Packs {
     let packPath = `loose/${packId}`;
     if (canWait && pack.length > MAX_LOOSE_BYTES) packPath = yield* wait(this.#put(packId, pack));
     else this.#writeFile(join(this.folder, packPath), pack);
-    const name = tableName(packId, entries, pack.length);
-    this.#writeFile(join(this.#tablesFolder, name), encodeTable(packPath, entries, id.length));
-  }
-
-  remove(tables: readonly Table[]): void {
-    this.close();
-    for (const table of tables) this.tables.delete(table.name);
-    this.#index.update(this.tables);
-    for (const table of tables) {
-      fs.rmSync(table.file, { force: true });
-      fs.rmSync(join(this.folder, table.packPath), { force: true });
+    try {
+      const name = tableName(packId, entries, pack.length);
+      this.#writeFile(join(this.#tablesFolder, name), encodeTable(packPath, entries, id.length));
+    } catch (error) {
+      fs.rmSync(join(this.folder, packPath), { force: true });
+      throw error;
     }
-  }
-
-  /** Takes removed packs out of cacache's index. */
-  async forget(tables: readonly Table[]): Promise<void> {
-    for (const { packId, packPath } of tables) {
-      if (packPath.startsWith('loose/')) continue;
-      await removeEntry(join(this.folder, 'cacache'), packId, { removeFully: true });
-    }
-  }
-
-  close(): void {
-    for (const fd of this.#open.values()) fs.closeSync(fd);
-    this.#open.clear();
   }
 
   async #put(packId: string, pack: Buffer): Promise<string> {
@@ -133,13 +166,19 @@ export class Packs {
     }
   }
 
-  #list(): string[] {
+  #list(): string[] | undefined {
     try {
-      return fs.existsSync(this.#tablesFolder) ? fs.readdirSync(this.#tablesFolder) : [];
+      return fs.existsSync(this.#tablesFolder) ? fs.readdirSync(this.#tablesFolder).filter(isTableName) : [];
     } catch (error) {
-      if (codeOf(error) !== 'ENOENT') this.#report(error);
-      return [];
+      if (codeOf(error) === 'ENOENT') return [];
+      this.#report(error);
+      return undefined;
     }
+  }
+
+  #forget(name: string): boolean {
+    for (const row of this.tables.get(name)?.unsavedUses.values() ?? []) this.#movedUses.push(row);
+    return this.tables.delete(name);
   }
 
   #descriptor(table: Table, file: string): number {
@@ -163,10 +202,14 @@ export class Packs {
         return undefined;
       }
       const table = this.tables.get(name);
-      if (this.tables.delete(name)) this.#index.update(this.tables);
-      if (!fs.existsSync(file)) return undefined;
+      if (this.#forget(name)) this.#index.update(this.tables);
+      if (!fs.existsSync(file)) {
+        this.lost++;
+        return undefined;
+      }
       this.discarded++;
       this.#report(error);
+      if (this.isReadOnly) return undefined;
       try {
         if (table) this.remove([table]);
         else fs.rmSync(file, { force: true });

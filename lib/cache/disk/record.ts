@@ -36,11 +36,12 @@ export function isIntact(record: Buffer): boolean {
   return record.length >= KEY_START && record.readBigUInt64LE() === xxhash(record.subarray(8));
 }
 
-/** The value of an intact record, or null if the record is another key's. */
+/** The value of an intact record, or null if the record is another key's or has flags of a later version. */
 export function decodeRecord(record: Buffer, key: Buffer): unknown {
   const valueStart = KEY_START + record.readUInt32LE(9);
   if (!key.equals(record.subarray(KEY_START, valueStart))) return null;
   const flags = record[8] as number;
+  if (flags > (IS_JSON | IS_DEFLATED)) return null;
   const body = flags & IS_DEFLATED ? zlib().inflateRawSync(record.subarray(valueStart)) : record.subarray(valueStart);
   return flags & IS_JSON ? JSON.parse(body.toString()) : body;
 }

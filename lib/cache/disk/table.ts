@@ -13,6 +13,9 @@ const HEAD_BYTES = 128;
 const ROW_BYTES = 20;
 export const TABLE_BYTES_PER_ENTRY: number = 4 + ROW_BYTES + 8;
 export const MAX_ROWS = 16_384;
+const BLOCK_BYTES = 4096;
+/** For each pack, cacache makes an index file, and two levels of folders for that and for the pack. */
+const CACACHE_BYTES = 5 * BLOCK_BYTES;
 
 const NAME = /^([0-9a-f]{24})-([1-9]\d{0,4})-(\d{1,10})$/;
 const PACK_PATH = /^[\w-]+(\/[\w-]+)+$/;
@@ -27,6 +30,11 @@ export interface Row {
   length: number;
   written: number;
   used: number;
+}
+
+/** What a file of this size takes on the usual file systems. */
+export function onDisk(size: number): number {
+  return Math.ceil(size / BLOCK_BYTES) * BLOCK_BYTES;
 }
 
 export function tableName(packId: string, entries: readonly Entry[], packBytes: number): string {
@@ -66,13 +74,15 @@ export class Table {
   /** Relative to the store's folder. */
   readonly packPath: string;
   readonly count: number;
-  /** What the table and its pack take on disk. */
+  /** The length of the table and its pack, and the space that they take on disk. */
+  readonly length: number;
   readonly bytes: number;
+  /** By index, the rows that were used since the last save. */
+  readonly unsavedUses: Map<number, Row> = new Map();
 
   readonly #head: Buffer;
   /** The rows and the uses. */
   #body: Buffer | undefined;
-  readonly #unsavedUses = new Map<number, number>();
 
   /** Throws a DamageError, or the system's. */
   constructor(folder: string, name: string) {
@@ -81,12 +91,15 @@ export class Table {
     this.file = join(folder, name);
     this.packId = packId;
     this.count = Number(count);
-    this.bytes = Number(packBytes) + HEAD_BYTES + this.count * TABLE_BYTES_PER_ENTRY;
     this.#head = this.#read(0, HEAD_BYTES + this.count * 4);
     this.packPath = this.#head.toString('latin1', PATH_START, HEAD_BYTES).replace(/\0+$/, '');
     if (this.#head.readBigUInt64LE() !== xxhash(this.#head.subarray(8)) || !PACK_PATH.test(this.packPath)) {
       throw new DamageError(`${this.file} is damaged`);
     }
+    const tableBytes = HEAD_BYTES + this.count * TABLE_BYTES_PER_ENTRY;
+    this.length = Number(packBytes) + tableBytes;
+    this.bytes =
+      onDisk(Number(packBytes)) + onDisk(tableBytes) + (this.packPath.startsWith('loose/') ? 0 : CACACHE_BYTES);
   }
 
   prefix(index: number): number {
@@ -97,7 +110,7 @@ export class Table {
     this.#body ??= this.#readBody();
     const start = index * ROW_BYTES;
     const written = this.#body.readDoubleLE(start + 12);
-    const used = this.#unsavedUses.get(index) ?? this.#body.readDoubleLE(this.count * ROW_BYTES + index * 8);
+    const used = this.unsavedUses.get(index)?.used ?? this.#body.readDoubleLE(this.count * ROW_BYTES + index * 8);
     return {
       table: this,
       index,
@@ -116,22 +129,34 @@ export class Table {
     return Array.from({ length: this.count }, (_, index) => this.row(index));
   }
 
-  markUsed(index: number, time: number): void {
-    this.#unsavedUses.set(index, time);
+  /** Whether half of its entries have gone unused since this time. Far cheaper than looking at the rows. */
+  isMostlyOlder(time: number): boolean {
+    const uses = this.#read(this.#usesStart, this.count * 8);
+    let older = 0;
+    for (let index = 0; index < this.count; index++) if (uses.readDoubleLE(index * 8) < time) older++;
+    return older * 2 >= this.count;
+  }
+
+  markUsed(row: Row, time: number): void {
+    row.used = time;
+    this.unsavedUses.set(row.index, row);
   }
 
   saveUses(): void {
-    if (this.#unsavedUses.size === 0) return;
-    const start = this.#head.length + this.count * ROW_BYTES;
+    if (this.unsavedUses.size === 0) return;
     try {
-      const uses = this.#read(start, this.count * 8);
-      for (const [index, time] of this.#unsavedUses) uses.writeDoubleLE(time, index * 8);
+      const uses = this.#read(this.#usesStart, this.count * 8);
+      for (const { index, used } of this.unsavedUses.values()) uses.writeDoubleLE(used, index * 8);
       this.#body?.set(uses, this.count * ROW_BYTES);
-      withFile(this.file, 'r+', (fd) => writeSync(fd, uses, 0, uses.length, start));
+      withFile(this.file, 'r+', (fd) => writeSync(fd, uses, 0, uses.length, this.#usesStart));
     } catch {
       // A cache that is read-only, or a table that another process has removed, loses only its order of eviction.
     }
-    this.#unsavedUses.clear();
+    this.unsavedUses.clear();
+  }
+
+  get #usesStart(): number {
+    return this.#head.length + this.count * ROW_BYTES;
   }
 
   #readBody(): Buffer {
