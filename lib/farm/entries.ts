@@ -21,12 +21,37 @@ export interface Head extends Entry {
   earlier: string[][];
 }
 
-/** What a file was last built with. It serves only `why`. */
-export type Trace = Omit<KeyedJob['parts'], 'file'> & { key: string };
+/** What a file was last transformed with. It serves only `why`. Options and settings are hashes, as in the key. */
+export interface Trace extends Omit<KeyedJob['parts'], 'file'> {
+  key: string;
+  transformer: string;
+  /** The caller gave the source as text, which may not have been the file's. */
+  fromText: boolean;
+}
 
 export const setKey = (id: string): Buffer => Buffer.from(id, 'hex');
 export const earlierKey = (key: Buffer, inputs: readonly string[]): Buffer => sha256('earlier', key, inputs.join());
-export const traceKey = (job: KeyedJob): Buffer => sha256('trace', job.parts.file);
+
+/** The same for every transformer, so that it can be found by someone who knows only the file. */
+export function traceKey(job: KeyedJob): Buffer {
+  const [format, , path] = JSON.parse(job.parts.file);
+  return sha256('trace', JSON.stringify([format, path]));
+}
+
+export function traceOf({ key, parts, source }: KeyedJob): Trace {
+  const { file, options, settings } = parts;
+  const [, transformer] = JSON.parse(file);
+  return { key: key.toString('hex'), transformer, options, settings, fromText: typeof source === 'string' };
+}
+
+/** The job with the key that it would have under the trace's transformer, options and settings. */
+export function asTraced(job: KeyedJob, { transformer, options, settings }: Trace): KeyedJob {
+  const { source } = job;
+  const file = JSON.stringify(JSON.parse(job.parts.file).with(1, transformer));
+  const content =
+    typeof source === 'string' && !source.isWellFormed() ? ['u', Buffer.from(source, 'utf16le')] : ['b', source];
+  return { ...job, parts: { file, options, settings }, key: sha256(file + options + settings, ...content) };
+}
 
 const isStrings = (value: unknown): value is string[] =>
   Array.isArray(value) && value.every((item) => typeof item === 'string');
@@ -43,7 +68,9 @@ export function isHead(value: unknown): value is Head {
 }
 
 export function isTrace(value: unknown): value is Trace {
-  return isObject(value) && [value.key, value.options, value.settings].every(isId);
+  return (
+    isObject(value) && typeof value.transformer === 'string' && [value.key, value.options, value.settings].every(isId)
+  );
 }
 
 export function isSetWithId(id: string): (value: unknown) => value is InputSet {

@@ -99,13 +99,14 @@ class TransformFarm<Code extends string | Buffer> extends EventEmitter implement
     return result;
   }
 
-  async why(job: Job): Promise<Explanation> {
+  async why(job: Job, options: { lastOptions?: boolean | undefined } = {}): Promise<Explanation> {
+    is.checkOptions('why', options, { lastOptions: is.aBoolean });
     const { explain } = require('./why.js') as typeof import('./why.js');
     const { results, checker } = this.#pipeline;
     const keyed = this.#keys.keyOf(job, this.#keys.filenameOf(job));
     checker.invalidate();
     checker.tick();
-    return runAsync(explain(keyed, results, checker, this.#settings.root));
+    return runAsync(explain(keyed, options.lastOptions ?? false, { results, checker, root: this.#settings.root }));
   }
 
   invalidate(): void {

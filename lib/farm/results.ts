@@ -13,6 +13,7 @@ import {
   isSetWithId,
   setKey,
   traceKey,
+  traceOf,
 } from './entries.js';
 import type { KeyedJob } from './keys.js';
 import type { Layer } from './layer.js';
@@ -68,12 +69,7 @@ export class Results {
       if (head && isOther(head.inputs)) layer.write(earlierKey(job.key, head.inputs), { ...head, earlier: [] });
       this.#keepSets(layer, inputs);
       layer.write(job.key, { inputs, output, warnings, earlier } satisfies Head);
-      if (layer !== this.layers[0] || layer.isAsync) continue;
-      layer.write(traceKey(job), {
-        key: job.key.toString('hex'),
-        options: job.parts.options,
-        settings: job.parts.settings,
-      });
+      if (layer === this.layers[0] && !layer.isAsync) layer.write(traceKey(job), traceOf(job));
     }
   }
 

@@ -111,8 +111,11 @@ export interface Farm<Code extends string | Buffer = string> extends AsyncDispos
   transform(job: Job, options?: TransformOptions): Promise<Result<Code>>;
   /** Blocks this thread while a miss runs on another. */
   transformSync(job: Job): Result<Code>;
-  /** Whether the job would be a hit, and if not, what has changed. Transforms nothing. */
-  why(job: Job): Promise<Explanation>;
+  /**
+   * Whether the job would be a hit, and if not, what has changed. Transforms nothing. With `lastOptions`, it assumes
+   * the transformer, options and salt that the file was last transformed with, in place of this farm's.
+   */
+  why(job: Job, options?: { lastOptions?: boolean | undefined }): Promise<Explanation>;
   /** The next job checks its inputs anew. Without this, a check is trusted for 200 ms. */
   invalidate(): void;
   stats(): FarmStats;
