@@ -1,0 +1,3 @@
+module.exports = {
+  transform: { '\\.m?[jt]sx?$': 'transform-farm/jest' },
+};

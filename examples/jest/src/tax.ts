@@ -1,0 +1,3 @@
+export function taxRate(): number {
+  return 0.2;
+}
