@@ -1,6 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { serialize } from 'node:v8';
 import type * as Babel from '@babel/core';
 import { codeOf, FarmError } from '../lib/errors.js';
@@ -11,10 +12,8 @@ import type { Recorder } from './recorder/recorder.js';
 import { unrecorded } from './recorder/scope.js';
 import type { Transformer } from './session.js';
 
-/** The files that Babel looks for afresh, for every source that they could concern. */
-const CONFIG_LOOKUP = /[/\\](\.babelrc(\.\w+)?|\.babelignore|babel\.config\.\w+)$/;
-/** Plugins look for these too, and may remember what they found. */
-const SHARED_LOOKUP = /[/\\]package\.json$|\.map$/;
+/** What Babel looks for afresh, for every source that it could concern. A plugin may look once, and remember. */
+const LOOKUP = /[/\\](\.babelrc(\.\w+)?|\.babelignore|babel\.config\.\w+|package\.json)$|\.map$/;
 const MAX_INTERNED = 256;
 /** Besides a source's folder, these decide which config files Babel finds for it. */
 const SEARCH_OPTIONS = ['cwd', 'root', 'rootMode', 'configFile', 'babelrc', 'babelrcRoots', 'envName', 'caller'];
@@ -22,11 +21,15 @@ const SEARCH_OPTIONS = ['cwd', 'root', 'rootMode', 'configFile', 'babelrc', 'bab
 /** The default transformer: the project's own Babel. */
 export async function loadBabel(recorder: Recorder): Promise<Transformer> {
   const root = recorder.root.path;
-  const babel = (await loadModule(findBabel(root))) as unknown as typeof Babel;
+  const entry = findBabel(root);
+  const babel = (await loadModule(entry)) as unknown as typeof Babel;
   const interned = new Map<string, unknown>();
   const searches = new Map<string, { shortcut: Babel.TransformOptions; countInputs(): void }>();
-  recorder.isJobLookup = (path, caller) =>
-    CONFIG_LOOKUP.test(path) || (SHARED_LOOKUP.test(path) && caller().includes('/@babel/core/lib/'));
+  // A linked or aliased Babel has another name on the disk.
+  const folder = `${dirname(entry).replaceAll('\\', '/')}/`;
+  const prefixes = [folder, pathToFileURL(folder).href];
+  recorder.isCompiler = (caller) => prefixes.some((prefix) => caller.startsWith(prefix));
+  recorder.isJobLookup = (path, caller) => LOOKUP.test(path) && recorder.isCompiler(caller());
 
   // Babel keeps plugin instances by the identity of the options that name them, and each job brings fresh clones.
   const intern = (value: unknown): unknown => {

@@ -2,15 +2,15 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { describe, test } from 'node:test';
 import { farmProject } from '../support/farm.mjs';
-import { project } from '../support/project.mjs';
+import { project, repo } from '../support/project.mjs';
 
-const link = ['@babel/core', '@babel/preset-env', 'transform-farm'];
+const link = ['@babel/core', '@babel/preset-env', '@babel/preset-typescript', 'transform-farm'];
 /** A plugin that puts the value of this expression in place of each string. */
 const plugin = (expression, prelude = '') =>
   `${prelude}\nconst plugin = () => ({ visitor: { StringLiteral(path) { path.node.value = String(${expression}); delete path.node.extra; } } });`;
 const cjs = (expression, prelude) => `${plugin(expression, prelude)}\nmodule.exports = plugin;`;
 const esm = (expression, prelude) => `${plugin(expression, prelude)}\nexport default plugin;`;
-const uses = (name) => ({ 'babel.config.json': JSON.stringify({ plugins: [name] }) });
+const uses = (name, files) => ({ 'babel.config.json': JSON.stringify({ plugins: [name] }), ...files });
 const preset = { 'babel.config.json': '{ "presets": ["@babel/preset-env"] }' };
 const map = (source) => JSON.stringify({ version: 3, sources: [source], names: [], mappings: 'AAAA' });
 
@@ -54,6 +54,30 @@ const CHANGES = {
     },
     { files: { 'two.mjs': 'export default { compact: true }' } },
     'two.mjs changed',
+  ],
+  'a TypeScript config': [
+    { 'babel.config.cts': 'const compact: boolean = false; module.exports = { compact }' },
+    { files: { 'babel.config.cts': 'const compact: boolean = true; module.exports = { compact }' } },
+    'babel.config.cts changed',
+  ],
+  'a plugin under a preset': [
+    {
+      'babel.config.json': '{ "presets": ["mark"] }',
+      'node_modules/babel-preset-mark/index.js': 'module.exports = () => ({ plugins: [require("inner")] })',
+      'node_modules/inner/index.js': cjs('1'),
+    },
+    { files: { 'node_modules/inner/index.js': cjs('2') } },
+    'node_modules/inner/index.js changed',
+  ],
+  NODE_ENV: [
+    { 'babel.config.json': '{ "env": { "production": { "compact": true } } }' },
+    { env: { NODE_ENV: 'production' } },
+    'NODE_ENV differs',
+  ],
+  'a new .browserslistrc': [
+    uses('./plugin.cjs', { 'plugin.cjs': cjs('JSON.stringify(this.file.opts.targets)') }),
+    { files: { '.browserslistrc': 'chrome 120' } },
+    '.browserslistrc appeared',
   ],
   'a new .babelrc in a subfolder': [{}, { files: { 'src/.babelrc': '{ compact: true }' } }, 'src/.babelrc appeared'],
   "an installed plugin's helper": [
@@ -153,6 +177,50 @@ describe('Babel', { concurrency: 2 }, () => {
       env: { BROWSERSLIST_IGNORE_OLD_DATA: '1', ...env },
     });
     assert.deepEqual(JSON.parse(stdout).reasons, []);
+  });
+
+  test("preset-env's results hit on another kind of machine, and miss on another version of Node", async (t) => {
+    const p = babelProject(t, {
+      'babel.config.json': '{ "presets": ["@babel/preset-env"], "targets": { "node": "current" } }',
+      'machine.cjs': `Object.defineProperty(process, 'arch', { value: 'other' });
+        Object.defineProperty(process, 'platform', { value: process.platform === 'win32' ? 'win32' : 'freebsd' });
+        require('node:os').hostname = () => 'other';`,
+      'version.cjs': `Object.defineProperty(process, 'version', { value: 'v99.0.0' });`,
+    });
+    await p.build();
+    const why = `require('transform-farm').createFarm().why({ filename: 'src/a.js', options: { sourceMaps: true } })
+      .then(({ reasons }) => console.log(reasons.join()))`;
+    const env = { BROWSERSLIST_IGNORE_OLD_DATA: '1', HOME: p.at('home'), TMPDIR: p.root, USER: 'other' };
+    const reasons = async (preload) => (await p.node(['-r', preload, '-e', why], { env })).stdout.trim();
+    assert.equal(await reasons('./machine.cjs'), '');
+    assert.match(await reasons('./version.cjs'), /Node's version differs/);
+  });
+
+  test('an edit to the compiler is a miss, and installing the same one again is a hit', async (t) => {
+    const main = (mark) => `const real = require(${JSON.stringify(`${repo}/node_modules/@babel/core`)});
+      module.exports = { ...real, transformAsync: async () => ({ code: '${mark}' }) };`;
+    const p = farmProject(t);
+    const install = async (mark) => {
+      p.remove('node_modules');
+      p.write({ 'node_modules/@babel/core/index.js': main(mark) });
+      const { code, cached } = await p.build({ transformer: 'babel', cache: { dir: 'cache' } });
+      return `${code} ${cached}`;
+    };
+    assert.deepEqual(
+      [await install('one'), await install('one'), await install('two')],
+      ['one false', 'one true', 'two false'],
+    );
+  });
+
+  test("a plugin's one look for a config file counts for later files", async (t) => {
+    const look = 'const found = require("node:fs").existsSync(__dirname + "/other/.babelrc");';
+    const p = farmProject(t, uses('./plugin.cjs', { 'plugin.cjs': cjs('found', look) }), { link });
+    const farm = p.farm({ transformer: 'babel' });
+    const second = { filename: 'two/b.js', source: 'x = ""' };
+    for (const job of [{ ...second, filename: 'one/a.js' }, second]) await farm.transform(job);
+    p.write({ 'other/.babelrc': '{}' });
+    farm.invalidate();
+    assert.deepEqual((await farm.why(second)).reasons, ['other/.babelrc appeared']);
   });
 
   test('a .babelrc in one folder leaves the files of another cached', async (t) => {

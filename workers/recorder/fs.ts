@@ -33,8 +33,7 @@ const openPaths = new Map<unknown, string>();
 const SPIES: Record<string, Spy> = {
   readFile: (recorder, path, [target]) => void read(recorder, path, target),
   open(recorder, path, [target, flags]) {
-    if (typeof flags === 'string' ? flags.includes('w') : Number(flags) & fs.constants.O_TRUNC)
-      recorder.noteWritten(path);
+    if (truncates(flags)) recorder.noteWritten(path);
     else if (typeof flags === 'string' ? /[r+]/.test(flags) : !(Number(flags) & fs.constants.O_WRONLY)) {
       read(recorder, path, target);
     }
@@ -61,7 +60,7 @@ const SPIES: Record<string, Spy> = {
   copyFile: copies,
   cp: copies,
   writeFile(recorder, path, [, , options]) {
-    if (!(options as { flag?: string } | undefined)?.flag?.toString().includes('a')) recorder.noteWritten(path);
+    if (truncates((options as { flag?: unknown } | undefined)?.flag ?? 'w')) recorder.noteWritten(path);
     return undefined;
   },
   mkdtemp: (recorder) => (folder) => {
@@ -83,6 +82,12 @@ export function watchFs(): void {
   }
   for (const realpath of [fs.realpath, fs.realpathSync]) watchCall(realpath, 'native', asks('real'));
   if (promisedExists) Object.defineProperty(fs.exists, promisify.custom, { value: existsPromised });
+}
+
+/** Whether nothing of what the file held is left. An exclusive open leaves a file that exists as it is. */
+function truncates(flags: unknown): boolean {
+  const { O_TRUNC, O_EXCL } = fs.constants;
+  return typeof flags === 'string' ? /^w\+?$/.test(flags) : (Number(flags) & (O_TRUNC | O_EXCL)) === O_TRUNC;
 }
 
 function existsPromised(path: string): Promise<boolean> {
@@ -147,7 +152,10 @@ function watchStats(result: unknown, path: string): unknown {
       const kind = typeof key === 'string' ? kindOfField(key) : undefined;
       const recorder = kind && currentRecorder();
       // Babel's config may have any name, and Node looks at sizes to copy and to remove.
-      if (recorder && !/^node:internal\/fs|\/@babel\/core\/lib\//.test(callerFile())) recorder.notePath(kind, path);
+      if (recorder) {
+        const caller = callerFile();
+        if (!caller.startsWith('node:internal/fs') && !recorder.isCompiler(caller)) recorder.notePath(kind, path);
+      }
       return typeof value === 'function' && key !== 'constructor' ? (value as AnyFunction).bind(target) : value;
     },
   });

@@ -2,6 +2,7 @@ import { readFileSync, realpathSync } from 'node:fs';
 import Module from 'node:module';
 import { dirname, isAbsolute } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import { PROCESS_FACTS } from '../../lib/inputs/facts.js';
 import { OWN_FILES, type Recorder } from './recorder.js';
 import { notePackageScope, noteResolution } from './resolution.js';
 import { currentRecorder, intercept, unrecorded } from './scope.js';
@@ -18,7 +19,8 @@ const loader = Module as unknown as {
 };
 
 /** Every import has one of these, and most CommonJS files have neither. */
-const MAY_IMPORT = /\bimport\s*["'`(]|\bfrom\s*["']/;
+const MAY_IMPORT = /\bimport\s*["'`(.]|\bfrom\s*["']/;
+const META_RESOLVE = /\bimport\.meta\.resolve\(\s*(["'`])([^"'`]+)\1/g;
 
 interface ModuleLog {
   noted: Set<string>;
@@ -114,7 +116,12 @@ export function isEsm(file: string): boolean {
 
 function noteImports(recorder: Recorder, file: string, source: string): void {
   if (!MAY_IMPORT.test(source)) return;
-  for (const { n: specifier, d: dynamicAt } of lex(source)[0]) {
+  for (const [, , specifier = ''] of source.matchAll(META_RESOLVE)) noteImport(recorder, specifier, file);
+  for (const { n: specifier, d: dynamicAt, ss: start, se: end } of lex(source)[0]) {
+    if (specifier === 'node:process' || specifier === 'process') {
+      const statement = source.slice(start, end);
+      noteImportedFacts(recorder, dynamicAt === -1 && !statement.includes('*') ? statement : source);
+    }
     const found = specifier === undefined ? undefined : noteImport(recorder, specifier, file);
     if (found === undefined) continue;
     // A loader on a thread of its own reads files unseen, so those that can be found from here are followed.
@@ -122,6 +129,11 @@ function noteImports(recorder: Recorder, file: string, source: string): void {
     if (dynamicAt === -1 && /\.m?js$/.test(real)) modulesOf(recorder).imported.add(real);
     noteModule(recorder, real);
   }
+}
+
+/** Named imports of a built-in module are copies, and reading them passes no getter. So a mention counts as a read. */
+function noteImportedFacts(recorder: Recorder, code: string): void {
+  for (const fact of PROCESS_FACTS) if (new RegExp(`\\b${fact}\\b`).test(code)) recorder.noteFact(`process.${fact}`);
 }
 
 function noteImport(recorder: Recorder, specifier: string, importer: string): string | undefined {
@@ -157,7 +169,8 @@ function readSource(file: string): string {
   }
 }
 
-type Lexed = readonly [imports: readonly { n: string | undefined; d: number }[], exports: readonly unknown[]];
+type Import = { n: string | undefined; d: number; ss: number; se: number };
+type Lexed = readonly [imports: readonly Import[], exports: readonly unknown[]];
 
 function lex(source: string): Lexed {
   try {

@@ -3,16 +3,16 @@ import dgram from 'node:dgram';
 import fs from 'node:fs';
 import net from 'node:net';
 import os from 'node:os';
-import { inspect } from 'node:util';
+import { inspect, parseEnv } from 'node:util';
 import workerThreads from 'node:worker_threads';
 import { CWD_FACT, OS_FACTS, PROCESS_FACTS } from '../../lib/inputs/facts.js';
 import { envNamesState, secretState } from '../../lib/inputs/input.js';
 import { OWN_FILES, type Recorder } from './recorder.js';
-import { callerFile, currentRecorder, intercept } from './scope.js';
+import { callerFile, currentRecorder, intercept, isInline } from './scope.js';
 
 /** Code that looks at its surroundings only to decide how to log or colour, to pass them on, or to find files. */
 const BYSTANDERS =
-  /^node:(child_process|tty|os|internal\/(?!util\/inspect))|\/node_modules\/(debug|obug|supports-color|picocolors|semver|resolve|jiti|@babel\/(code-frame|highlight))\//;
+  /^node:(child_process|tty|os|internal\/(?!util\/(inspect|comparisons)|url$))|\/node_modules\/(debug|obug|supports-color|picocolors|semver|resolve|jiti|@babel\/(code-frame|highlight))\//;
 
 const isBystander = (name?: string): boolean => {
   const caller = callerFile();
@@ -24,11 +24,19 @@ const isBystander = (name?: string): boolean => {
   );
 };
 
+/** The parent checks a fact by asking for itself, but its workers may be given other variables than its own. */
+const FACT_SOURCES: Record<string, string[]> = {
+  'os.homedir()': ['HOME', 'USERPROFILE'],
+  'os.tmpdir()': ['TMPDIR', 'TMP', 'TEMP'],
+};
+
 interface EnvLog {
   /** The value last recorded for each name, to spare the hash and the stack on the next read. */
   read: Map<string, string | undefined>;
   /** What a variable held before the transformer changed it, which is what the parent can check. */
   overwritten: Map<string, string | undefined>;
+  /** Inline, the transformer's own environment from its first write on. The host's would carry that to the next. */
+  copy?: NodeJS.ProcessEnv;
 }
 const logs = new WeakMap<Recorder, EnvLog>();
 const realEnv = process.env;
@@ -37,6 +45,15 @@ export function noteVariable(recorder: Recorder, name: string): void {
   const { read, overwritten } = logOf(recorder);
   read.set(name, variable(name));
   recorder.noteValue('env', name, secretState(name, overwritten.has(name) ? overwritten.get(name) : variable(name)));
+}
+
+function noteNames(recorder: Recorder): void {
+  const original = { ...currentEnv() };
+  for (const [name, value] of logOf(recorder).overwritten) {
+    if (value === undefined) delete original[name];
+    else original[name] = value;
+  }
+  recorder.noteValue('env-names', '', envNamesState(original));
 }
 
 export function watchEnv(): void {
@@ -48,18 +65,14 @@ export function watchEnv(): void {
   };
   const onWrite = (name: string | symbol): void => {
     const recorder = currentRecorder();
-    const overwritten = recorder && logOf(recorder).overwritten;
-    if (typeof name === 'string' && overwritten?.has(name) === false) overwritten.set(name, variable(name));
+    if (recorder === undefined || typeof name !== 'string') return;
+    const log = logOf(recorder);
+    if (isInline()) log.copy ??= { ...realEnv };
+    if (!log.overwritten.has(name)) log.overwritten.set(name, variable(name));
   };
   const onList = (): void => {
     const recorder = currentRecorder();
-    if (recorder === undefined || isBystander()) return;
-    const original = { ...realEnv };
-    for (const [name, value] of logOf(recorder).overwritten) {
-      if (value === undefined) delete original[name];
-      else original[name] = value;
-    }
-    recorder.noteValue('env-names', '', envNamesState(original));
+    if (recorder && !isBystander()) noteNames(recorder);
   };
   const trap =
     (
@@ -68,7 +81,8 @@ export function watchEnv(): void {
     ) =>
     (_: unknown, name: string | symbol = '', value?: unknown) => {
       spy(name);
-      return Reflect.apply(Reflect[method], undefined, method === 'get' ? [realEnv, name] : [realEnv, name, value]);
+      const rest = method === 'get' ? [] : [method === 'set' ? `${value}` : value];
+      return Reflect.apply(Reflect[method], undefined, [currentEnv(), name, ...rest]);
     };
 
   // util.inspect shows a proxy's target without asking the traps, so the target is an object that asks them.
@@ -84,19 +98,27 @@ export function watchEnv(): void {
   });
   process.env = env;
   // It reads the file, and sets the variables, in native code.
-  intercept(process, 'loadEnvFile', (recorder, [path = '.env'], proceed) => {
-    const before = { ...realEnv };
-    fs.readFileSync(path as string);
-    proceed();
-    const { overwritten } = logOf(recorder);
-    for (const name of Object.keys(realEnv)) if (!(name in before)) overwritten.set(name, undefined);
+  intercept(process, 'loadEnvFile', (_, [path = '.env']) => {
+    for (const [name, value] of Object.entries(parseEnv(fs.readFileSync(path as string, 'utf8')))) {
+      if (variable(name) === undefined) env[name] = value;
+    }
+  });
+  // No proxy can be cloned.
+  intercept(globalThis, 'structuredClone', (recorder, args, proceed) => {
+    if (args[0] !== env) return proceed();
+    args[0] = { ...currentEnv() };
+    noteNames(recorder);
+    for (const name of Object.keys(currentEnv())) noteVariable(recorder, name);
+    return proceed();
   });
 }
 
 export function watchFacts(): void {
   const onRead = (name: string): void => {
     const recorder = currentRecorder();
-    if (recorder && !recorder.has('fact', name) && !isBystander()) recorder.noteFact(name);
+    if (!recorder || recorder.has('fact', name) || isBystander()) return;
+    recorder.noteFact(name);
+    for (const source of FACT_SOURCES[name] ?? []) noteVariable(recorder, source);
   };
   for (const fact of PROCESS_FACTS) {
     const value = process[fact];
@@ -146,8 +168,13 @@ export function watchEscapes(): void {
   });
 }
 
+function currentEnv(): NodeJS.ProcessEnv {
+  const recorder = currentRecorder();
+  return (recorder && logs.get(recorder)?.copy) ?? realEnv;
+}
+
 function variable(name: string): string | undefined {
-  const value = realEnv[name];
+  const value = currentEnv()[name];
   return typeof value === 'string' ? value : undefined;
 }
 

@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import { factState, ROOT_FACT } from '../../lib/inputs/facts.js';
 import {
@@ -15,6 +15,8 @@ import { unrecorded } from './scope.js';
 
 /** This package's own files are no inputs: a cache must outlive an upgrade, and the key carries what matters of them. */
 export const OWN_FILES: string = dirname(dirname(__dirname)) + sep;
+
+const MIN_SCRATCH_LIMIT = 64;
 
 interface Seen {
   input: Input;
@@ -40,6 +42,8 @@ export class Recorder {
   checkout: string;
   /** Picks out the lookups that the transformer repeats for every job that they concern. */
   isJobLookup: (path: string, caller: () => string) => boolean = () => false;
+  /** Picks out the files of a compiler that reads a file's mtime only to tell when to read the file again. */
+  isCompiler: (caller: string) => boolean = (caller) => caller.includes('/@babel/core/lib/');
   readonly notices = new Set<string>();
 
   readonly #observer: Observer;
@@ -51,7 +55,8 @@ export class Recorder {
   /** What was read since the last check, each file with its stamp at the time. */
   readonly #touched = new Map<Seen, [path: string, stamp: string] | undefined>();
   readonly #written = new Set<string>();
-  readonly #scratchFolders: string[] = [];
+  readonly #scratchFolders = new Set<string>();
+  #scratchLimit = MIN_SCRATCH_LIMIT;
 
   constructor(root: Root) {
     this.root = root;
@@ -115,7 +120,10 @@ export class Recorder {
   }
 
   noteScratchFolder(path: string): void {
-    this.#scratchFolders.push(path + sep);
+    const folders = this.#scratchFolders.add(path);
+    if (folders.size < this.#scratchLimit) return;
+    for (const folder of folders) if (!unrecorded(() => existsSync(folder))) folders.delete(folder);
+    this.#scratchLimit = Math.max(MIN_SCRATCH_LIMIT, folders.size * 2);
   }
 
   /** Looks again at what was read since the last time, which may have changed between our look and that read. */
@@ -166,11 +174,11 @@ export class Recorder {
   }
 
   #isOwn(path: string): boolean {
-    return (
-      path.startsWith(OWN_FILES) ||
-      this.#written.has(path) ||
-      this.#scratchFolders.some((folder) => (path + sep).startsWith(folder))
-    );
+    if (path.startsWith(OWN_FILES) || this.#written.has(path)) return true;
+    for (let folder = path; this.#scratchFolders.size > 0 && folder !== dirname(folder); folder = dirname(folder)) {
+      if (this.#scratchFolders.has(folder)) return true;
+    }
+    return false;
   }
 
   #pathInput(kind: PathKind, path: string, state: string): Input {

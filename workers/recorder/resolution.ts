@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, realpathSync } from 'node:fs';
 import Module from 'node:module';
 import { basename, dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { ABSENT } from '../../lib/inputs/input.js';
@@ -14,10 +14,17 @@ const INSTALLED = `${sep}node_modules${sep}`;
  * same order, so that whatever would change the answer is recorded. Returns the file, where it follows from paths alone.
  */
 export function noteResolution(recorder: Recorder, request: string, from: string): string | undefined {
-  if (Module.isBuiltin(request) || request.startsWith('#')) return undefined;
+  if (Module.isBuiltin(request)) return undefined;
   if (isAbsolute(request) || /^\.\.?([/\\]|$)/.test(request)) return probePath(recorder, resolve(from, request));
 
   const name = request.split('/', request.startsWith('@') ? 2 : 1).join('/');
+  const subpath = `.${request.slice(name.length)}`;
+  // An installed package that names itself finds the same files in node_modules.
+  const scope = request.startsWith('#') || !from.includes(INSTALLED) ? findScope(recorder, from) : undefined;
+  const own = scope === undefined ? undefined : readManifest(recorder, scope);
+  if (scope && own?.exports && own.name === name) probeTargets(recorder, scope, own.exports, subpath);
+  if (request.startsWith('#')) return scope && probeTargets(recorder, scope, own?.imports, request);
+
   for (const folder of [...loader._nodeModulePaths(from), undefined, ...loader.globalPaths]) {
     if (folder === undefined) {
       noteVariable(recorder, 'NODE_PATH');
@@ -26,15 +33,19 @@ export function noteResolution(recorder: Recorder, request: string, from: string
     // Inside an installed package one absent folder stands for all that is not in it. In the project it would not
     // do: the cache itself makes a node_modules.
     if (folder.includes(INSTALLED) && recorder.notePath('type', folder) === ABSENT) continue;
-    const isInstalled = recorder.notePath('real', join(folder, name)) !== ABSENT;
-    if (isInstalled && readManifest(recorder, join(folder, name))?.exports !== undefined) return undefined;
+    const place = recorder.notePath('real', join(folder, name));
+    const isInstalled = place !== ABSENT;
+    // A linked package is somebody's work in progress, and is looked at as closely as the project.
+    const isLinked = place.startsWith('folder ') && !/[ /\\]node_modules[/\\]/.test(place);
+    const home = isLinked ? unrecorded(() => realpathSync(join(folder, name))) : join(folder, name);
+    const exports = isInstalled ? readManifest(recorder, home)?.exports : undefined;
+    if (exports) return isLinked || name !== request ? probeTargets(recorder, home, exports, subpath) : undefined;
     // A project may drop a lone file into node_modules, but no package depends on that, so packages are spared the look.
     const looksForFile = !from.includes(INSTALLED);
-    const path = join(folder, request);
     const found =
       name !== request
-        ? isInstalled && probePath(recorder, path)
-        : (looksForFile && probeFile(recorder, path)) || (isInstalled && probeFolder(recorder, path));
+        ? isInstalled && probePath(recorder, join(home, subpath))
+        : (looksForFile && probeFile(recorder, join(folder, name))) || (isInstalled && probeFolder(recorder, home));
     if (found) return found;
   }
   return undefined;
@@ -42,9 +53,35 @@ export function noteResolution(recorder: Recorder, request: string, from: string
 
 /** The nearest package.json decides whether a file is an ES module, and what `#imports` and its own name mean. */
 export function notePackageScope(recorder: Recorder, file: string): void {
-  for (let folder = dirname(file); basename(folder) !== 'node_modules'; folder = dirname(folder)) {
-    if (recorder.notePath('file', join(folder, 'package.json')) !== ABSENT || folder === dirname(folder)) return;
+  findScope(recorder, dirname(file));
+}
+
+function findScope(recorder: Recorder, from: string): string | undefined {
+  for (let folder = resolve(from); basename(folder) !== 'node_modules'; folder = dirname(folder)) {
+    if (recorder.notePath('file', join(folder, 'package.json')) !== ABSENT) return folder;
+    if (folder === dirname(folder)) break;
   }
+  return undefined;
+}
+
+/** Looks at all that `exports` or `imports` may give for a key, under any conditions. Node picks among them. */
+function probeTargets(recorder: Recorder, folder: string, map: unknown, key: string): undefined {
+  const visit = (target: unknown, star: string): void => {
+    if (typeof target === 'string') {
+      const request = target.replaceAll('*', () => star);
+      if (request.startsWith('./')) isFile(recorder, join(folder, request));
+      else if (key.startsWith('#') && !request.startsWith('#')) noteResolution(recorder, request, folder);
+      return;
+    }
+    for (const [name, inner] of Object.entries(target ?? {})) {
+      const [before = '', after] = name.split('*');
+      if (name === key || !/^([.#]|types$)/.test(name)) visit(inner, star);
+      else if (after !== undefined && key.startsWith(before) && key.endsWith(after)) {
+        visit(inner, key.slice(before.length, key.length - after.length));
+      }
+    }
+  };
+  visit(map, '');
 }
 
 function probePath(recorder: Recorder, path: string): string | undefined {
@@ -64,22 +101,28 @@ function probeFolder(recorder: Recorder, path: string): string | undefined {
 }
 
 function probeFile(recorder: Recorder, path: string): string | undefined {
-  // Links inside a package are not retargeted without its files changing, and packages hold most of the modules.
-  const kind = path.includes(INSTALLED) ? 'type' : 'real';
   return ['', ...Object.keys(require.extensions)]
     .map((extension) => path + extension)
-    .find((candidate) => recorder.notePath(kind, candidate).startsWith('file'));
+    .find((candidate) => isFile(recorder, candidate));
 }
 
-const manifests = new Map<string, { main?: unknown; exports?: unknown } | undefined>();
+function isFile(recorder: Recorder, path: string): boolean {
+  // Links inside a package are not retargeted without its files changing, and packages hold most of the modules.
+  return recorder.notePath(path.includes(INSTALLED) ? 'type' : 'real', path).startsWith('file');
+}
 
-function readManifest(recorder: Recorder, folder: string): { main?: unknown; exports?: unknown } | undefined {
+type Manifest = Record<'name' | 'main' | 'exports' | 'imports', unknown>;
+const manifests = new Map<string, Manifest>();
+
+function readManifest(recorder: Recorder, folder: string): Manifest | undefined {
   const file = join(folder, 'package.json');
   const hash = recorder.notePath('file', file);
   if (hash !== ABSENT && !manifests.has(hash)) {
     try {
-      const { main, exports } = JSON.parse(unrecorded(() => readFileSync(file, 'utf8')).replace(/^\uFEFF/, ''));
-      manifests.set(hash, { main, exports: exports ?? undefined });
+      const { name, main, exports, imports } = JSON.parse(
+        unrecorded(() => readFileSync(file, 'utf8')).replace(/^\uFEFF/, ''),
+      );
+      manifests.set(hash, { name, main, exports, imports });
     } catch {
       // Node will report it.
     }

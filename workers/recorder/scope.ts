@@ -12,6 +12,10 @@ export function currentRecorder(): Recorder | undefined {
   return paused ? undefined : (ofContext?.getStore() ?? ofWorker);
 }
 
+export function isInline(): boolean {
+  return ofContext?.getStore() !== undefined;
+}
+
 export function recording<Result>(recorder: Recorder, inline: boolean, work: () => Result): Result {
   if (inline) {
     ofContext ??= new AsyncLocalStorage();
