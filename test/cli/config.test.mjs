@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { test } from 'node:test';
-import { cliProject } from './support.mjs';
+import { bin, cliProject } from './support.mjs';
 
 test('build reads the config, and flags override it', async (t) => {
   const app = cliProject(t, {
@@ -45,4 +45,29 @@ test('a wrong config exits 2, names its file and writes nothing', async (t) => {
     assert.ok(stderr.includes(file), stderr);
   }
   assert.ok(!app.exists('out'));
+});
+
+test("why and cache use the config's folder, salt, routes and limits", async (t) => {
+  const config = (cache, options) => ({
+    'c.json': JSON.stringify({
+      cache: { dir: 'kept', ...cache },
+      routes: [{ include: '*.txt', transformer: './t.js', options }],
+    }),
+  });
+  const app = cliProject(t, {
+    'src/a.js': 'a;',
+    'src/b.txt': 'b',
+    't.js': 'exports.transform = ({ source }) => ({ code: source });',
+    ...config({ salt: '1' }),
+  });
+  const run = async (args) =>
+    JSON.parse((await app.node([bin, ...args.split(' '), '--config=c.json', '--json'])).stdout);
+  const why = async () => (await run('why src/a.js src/b.txt')).files.map(({ hit, reasons }) => hit || reasons.join());
+  await run('build src -d out --no-comments');
+  app.write(config({ salt: '1' }, { changed: true }));
+  assert.deepEqual(await why(), [true, 'the options differ']);
+  app.write(config({ salt: '2', maxAge: 1 }));
+  for (const reasons of await why()) assert.match(reasons, /salt/);
+  assert.ok((await run('cache prune --max-age 1d')).entries > 0);
+  assert.equal((await run('cache prune')).entries, 0);
 });

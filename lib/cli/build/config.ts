@@ -4,6 +4,7 @@ import { type Config, mergeConfig } from '../../config/config.js';
 import { findAndLoad } from '../../config/load.js';
 import { codeOf, InvalidOptionError, messageOf } from '../../errors.js';
 import { resolveFarmSettings } from '../../farm/settings.js';
+import type { CacheOptions } from '../../farm/types.js';
 
 export interface ConfigFlags {
   config?: string;
@@ -15,8 +16,8 @@ export interface ConfigFlags {
 
 export interface CommandConfig {
   config: Config;
-  /** Where the disk cache is, or would be if it were on. */
-  cacheDir: string;
+  /** `dir` is where the disk cache is, or would be if it were on. */
+  cache: CacheOptions & { dir: string };
 }
 
 /** The project's config with the flags over it. Whatever is wrong with it counts as wrong usage. */
@@ -34,9 +35,9 @@ export async function readConfig(flags: ConfigFlags): Promise<CommandConfig> {
   } catch (error) {
     throw file === undefined ? error : new InvalidOptionError('config', `${file}: ${messageOf(error)}`);
   }
-  const dir = typeof config.cache === 'object' ? config.cache.dir : undefined;
+  const given = typeof config.cache === 'object' ? config.cache : {};
   return {
     config: flags.cache === false ? { ...config, cache: false } : config,
-    cacheDir: dir ?? defaultCacheDir(config.root ?? process.cwd()),
+    cache: { ...given, dir: given.dir ?? defaultCacheDir(config.root ?? process.cwd()) },
   };
 }

@@ -19,8 +19,8 @@ export interface Farms {
 }
 
 export async function openFarms(flags: BuildFlags, terminal: Terminal, warn: Problems['warn']): Promise<Farms> {
-  const { config, cacheDir } = await readConfig(flags);
-  const mayCache = !flags.resetCache || (await resetCache(cacheDir, warn));
+  const { config, cache } = await readConfig(flags);
+  const mayCache = !flags.resetCache || (await resetCache(cache.dir, warn));
   const router = new Router(mayCache ? config : { ...config, cache: false }, (farm) => {
     farm.on('warning', ({ code, message, filename }) => warn(code, message, filename));
     // What a plugin prints must neither land in the progress bar nor spoil the JSON.
@@ -35,7 +35,7 @@ export async function openFarms(flags: BuildFlags, terminal: Terminal, warn: Pro
   };
   return {
     router,
-    cacheDir,
+    cacheDir: cache.dir,
     takeFigures: () => ({ hits: take('hits'), misses: take('misses'), workersStarted: take('workersStarted') }),
     end: (options) => Promise.all(router.farms.map((farm) => farm.end(options))),
   };

@@ -3,6 +3,7 @@ import { text } from '../values.js';
 import { age, size } from './units.js';
 
 export interface CacheFlags {
+  config?: string;
   cacheDir?: string;
   json?: boolean;
   maxSize?: number;
@@ -27,6 +28,7 @@ export function defineCache(program: Command): void {
 
 export function withCacheFlags(command: Command): Command {
   return command
+    .option('--config <path>', 'the config file to use in place of transform-farm.config.*', text)
     .option('--cache-dir <dir>', 'where the cache is (default: node_modules/.cache/transform-farm)', text)
     .option('--json', 'print the result as JSON');
 }

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { type DiskStats, DiskStore } from '../../cache/disk-store.js';
 import { FarmError, InvalidOptionError, messageOf } from '../../errors.js';
+import { readConfig } from '../build/config.js';
 import { count, shown } from '../terminal.js';
 import type { CacheAction, CacheFlags } from './command.js';
 import { showSize } from './units.js';
@@ -20,8 +21,12 @@ const ACTIONS: Record<CacheAction, (store: DiskStore) => Promise<Report>> = {
 
 /** The `cache` commands, from their parsed flags to their output. */
 export async function runCache(action: CacheAction, flags: CacheFlags): Promise<void> {
+  const { cache } = await readConfig(flags);
+  // Looking and mending must not drop sound entries.
+  const limits = action === 'prune' ? cache : undefined;
   // The builds that fill this cache may allow it more than the default, so no limit applies unless it is given.
-  const { cacheDir: dir, maxSize = Number.MAX_SAFE_INTEGER, maxAge } = flags;
+  const { maxSize = limits?.maxSize ?? Number.MAX_SAFE_INTEGER, maxAge = limits?.maxAge } = flags;
+  const { dir } = cache;
   const options = { dir, maxSize, maxAge, onWarning: (message: string) => console.error(`warning: ${message}`) };
   const store = action === 'stats' ? DiskStore.readOnly(options) : new DiskStore(options);
   if (fs.existsSync(store.dir) && !fs.statSync(store.dir).isDirectory()) {
