@@ -71,7 +71,7 @@ async function setUp(build: PluginBuild, given: transformFarm.Options): Promise<
       const { result, warnings } = await transforms.transform({ filename: path, options: babelOptions() });
       const notes = {
         ...watching(result.watchFiles),
-        warnings: warnings.map((text) => ({ text, location: { file: path } })),
+        warnings: warnings.map((text) => ({ text: `${path}: ${text}` })),
       };
       if (result.ignored) return notes;
       return { ...notes, contents: withMap(result.code, result.map), loader: loader ?? (isScript ? 'default' : 'js') };

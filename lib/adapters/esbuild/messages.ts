@@ -6,17 +6,22 @@ import { decodeSource } from '../../../workers/decode.js';
 /** The marked line of a Babel code frame, and the caret under it. */
 const FRAME_MARK = /^> *(\d+) \|.*\n *\| ([ \t]*)\^/m;
 const FRAME_START = /\n+[> ] *\d+ \|/;
+const STACK_FRAMES = 3;
 
-/** What a transformer threw, as one of esbuild's own errors. */
+/** What a transformer threw, as one of esbuild's own errors. Given no line, esbuild points at the file's import. */
 export function messageOf(error: unknown, file: string): PartialMessage {
-  if (!(error instanceof Error)) return { text: inspect(error), location: { file }, detail: error };
+  if (!(error instanceof Error)) return { text: `${file}: ${inspect(error)}`, detail: error };
   const message = stripVTControlCharacters(error.message);
   // Babel starts with the name of the file at fault, which may be a config and not the source.
   const isAboutSource = message.startsWith(`${file}: `);
   const text = isAboutSource ? message.slice(file.length + 2) : message;
   const position = isAboutSource ? positionOf(error, text) : undefined;
   const line = position && lineAt(file, position.line, position.column);
-  if (!line) return { text, location: { file }, detail: error };
+  if (!line) {
+    // Only the stack says which plugin failed, or which config file is broken.
+    const frames = error.stack?.match(/^ +at .+$/gm)?.slice(0, STACK_FRAMES) ?? [];
+    return { text: `${file}: ${text}`, notes: frames.map((frame) => ({ text: frame.trim() })), detail: error };
+  }
   // esbuild draws its own frame. What Babel says after the frame is advice.
   const [summary = text] = text.split(FRAME_START);
   const advice = text
