@@ -6,8 +6,8 @@ import type { MetroJobOptions, MetroTransformer } from '../lib/adapters/metro/ty
 import type { Recorder } from './recorder/recorder.js';
 import { currentRecorder, intercept, unrecorded } from './recorder/scope.js';
 
-const BABELRC = /[/\\](\.babelrc(\.\w+)?|\.babelignore)$/;
-const PACKAGE = /[/\\]package\.json$/;
+/** What Babel looks for afresh for each source. Others may look once and remember, as React Native's transformer does. */
+const LOOKUP = /[/\\](\.babelrc(\.\w+)?|\.babelignore|package\.json)$/;
 
 interface Loaded {
   transformer: MetroTransformer;
@@ -40,9 +40,7 @@ export function setup(): void {
 export async function transform(job: { filename: string; source: Buffer; options: MetroJobOptions }): Promise<object> {
   const { transformerPath, config, projectRoot, localPath, options } = job.options;
   const recorder = currentRecorder() as Recorder;
-  // Babel repeats these lookups for every file. React Native's transformer remembers those in the project's root.
-  recorder.isJobLookup = (path, caller) =>
-    BABELRC.test(path) ? dirname(path) !== projectRoot : PACKAGE.test(path) && caller().includes('/@babel/core/lib/');
+  recorder.isJobLookup = (path, caller) => LOOKUP.test(path) && recorder.isCompiler(caller());
   if (options.type === 'asset') assets.set(recorder, job.filename);
   else assets.delete(recorder);
 
