@@ -3,7 +3,7 @@ import { sha256 } from '../hash/sha256.js';
 import type { Output } from '../inputs/exchange.js';
 import { createInputSet, type InputSet, isInput } from '../inputs/input.js';
 import { isObject } from '../options.js';
-import type { KeyedJob } from './keys.js';
+import { joinKey, type KeyedJob } from './keys.js';
 
 /** One result of a job. It may be served while the input sets that it names hold. */
 export interface Entry {
@@ -46,11 +46,8 @@ export function traceOf({ key, parts, source }: KeyedJob): Trace {
 
 /** The job with the key that it would have under the trace's transformer, options and settings. */
 export function asTraced(job: KeyedJob, { transformer, options, settings }: Trace): KeyedJob {
-  const { source } = job;
-  const file = JSON.stringify(JSON.parse(job.parts.file).with(1, transformer));
-  const content =
-    typeof source === 'string' && !source.isWellFormed() ? ['u', Buffer.from(source, 'utf16le')] : ['b', source];
-  return { ...job, parts: { file, options, settings }, key: sha256(file + options + settings, ...content) };
+  const parts = { file: JSON.stringify(JSON.parse(job.parts.file).with(1, transformer)), options, settings };
+  return { ...job, parts, key: joinKey(parts, job.source) };
 }
 
 const isStrings = (value: unknown): value is string[] =>

@@ -69,16 +69,7 @@ export class Keys {
     const source = typeof job.source === 'object' ? Buffer.from(job.source) : (job.source ?? this.#read(filename));
     const file = JSON.stringify([FORMAT, this.#transformer, this.#settings.root.portable(filename)]);
     const parts = { file, options: options.hash, settings: this.#settingsHash };
-    // UTF-8 has no spelling for half a surrogate pair, so two such strings could share their bytes.
-    const content =
-      typeof source === 'string' && !source.isWellFormed() ? ['u', Buffer.from(source, 'utf16le')] : ['b', source];
-    return {
-      filename,
-      source,
-      options: options.bytes,
-      parts,
-      key: sha256(file + parts.options + parts.settings, ...content),
-    };
+    return { filename, source, options: options.bytes, parts, key: joinKey(parts, source) };
   }
 
   #read(filename: string): Buffer {
@@ -119,6 +110,13 @@ export class Keys {
       throw explainUnsendable(owner, 'options', options, cause, advice);
     }
   }
+}
+
+export function joinKey({ file, options, settings }: KeyedJob['parts'], source: string | Buffer): Buffer {
+  // UTF-8 has no spelling for half a surrogate pair, so two such strings could share their bytes.
+  const content =
+    typeof source === 'string' && !source.isWellFormed() ? ['u', Buffer.from(source, 'utf16le')] : ['b', source];
+  return sha256(file + options + settings, ...content);
 }
 
 function digest(text: string): string {
