@@ -1,0 +1,3 @@
+export function greet({ name, ...rest }) {
+  return `Hello, ${name ?? 'world'} (${Object.keys(rest)}, ${__STAMP__})`;
+}
