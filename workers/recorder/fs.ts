@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { resolve, sep } from 'node:path';
+import { dirname, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import type { PathKind } from '../../lib/inputs/input.js';
@@ -127,18 +127,23 @@ function pathOf(target: unknown): string | undefined {
   }
 }
 
+/** Who asked. A built-in transformer's `isJobLookup` calls this, so its own frame is passed over too. */
+function asker(): string {
+  return callerFile(dirname(__dirname));
+}
+
 /** Returns whether the question belongs to this job alone. */
 function note(recorder: Recorder, kind: PathKind, path: string): boolean {
   // The folders above the root are always there, and how many there are says nothing about the project.
   const isAbove = (recorder.root.path + sep).startsWith(path.endsWith(sep) ? path : path + sep);
   if (isAbove && (kind === 'type' || kind === 'link')) return false;
-  const forJob = recorder.isJobLookup(path, callerFile);
+  const forJob = recorder.isJobLookup(path, asker);
   recorder.notePath(kind, path, forJob);
   return forJob;
 }
 
 function read(recorder: Recorder, path: string, target: unknown): void {
-  recorder.notePath('file', path, path.endsWith('.map') && recorder.isJobLookup(path, callerFile));
+  recorder.notePath('file', path, path.endsWith('.map') && recorder.isJobLookup(path, asker));
   // Node's ES module loader reads through these same functions, and by URL.
   if (typeof target === 'object' && /\.[cm]?[jt]s$/.test(path)) noteEsmRead(recorder, path);
 }

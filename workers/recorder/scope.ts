@@ -35,19 +35,19 @@ export function unrecorded<Result>(work: () => Result): Result {
   }
 }
 
-/** The file, with forward slashes, of the nearest code on the stack that is not the recorder's. */
-export function callerFile(): string {
+/** The file, with forward slashes, of the nearest code on the stack outside `ownFolder`. */
+export function callerFile(ownFolder: string = __dirname): string {
   const { prepareStackTrace, stackTraceLimit } = Error;
   const holder: { stack?: NodeJS.CallSite[] } = {};
   try {
     Error.prepareStackTrace = (_, sites) => sites;
-    Error.stackTraceLimit = 8;
+    Error.stackTraceLimit = 10;
     Error.captureStackTrace(holder);
     // While Node formats another stack it passes by prepareStackTrace, and gives text.
     const files = Array.isArray(holder.stack)
       ? holder.stack.map((site) => site.getFileName() ?? site.getEvalOrigin())
       : [];
-    return files.find((file) => file && !file.startsWith(__dirname))?.replaceAll('\\', '/') ?? '';
+    return files.find((file) => file && !file.startsWith(ownFolder))?.replaceAll('\\', '/') ?? '';
   } finally {
     Error.prepareStackTrace = prepareStackTrace;
     Error.stackTraceLimit = stackTraceLimit;
