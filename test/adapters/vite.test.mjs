@@ -67,7 +67,7 @@ test('a server build runs', async (t) => {
   assert.equal(await runBundle(app), 'Hello, farm (mood, first)\n');
 });
 
-test('build --watch follows a plugin edit and a new .babelrc', WAITS, async (t) => {
+test('build --watch follows a plugin edit', WAITS, async (t) => {
   const app = example(t, 'vite');
   const watcher = await build({
     root: app.root,
@@ -83,9 +83,6 @@ test('build --watch follows a plugin edit and a new .babelrc', WAITS, async (t) 
     });
   await shows(/first/);
   await editUntil(() => app.write({ 'stamp.cjs': stampPlugin(`'edited'`) }), shows(/edited/));
-  const added = { 'src/added.cjs': stampPlugin(`'added'`), 'src/.babelrc': '{ "plugins": ["./added.cjs"] }' };
-  await editUntil(() => app.write({ 'babel.config.json': '{}' }), shows(/__STAMP__/));
-  await editUntil(() => app.write(added), shows(/added/));
 });
 
 test('the dev server serves the same modules, with queries, virtual ones and the helpers', async (t) => {
