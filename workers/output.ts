@@ -4,8 +4,8 @@ import { FarmError } from '../lib/errors.js';
 import type { Output } from '../lib/inputs/exchange.js';
 import { explainUnsendable } from '../lib/pool/unsendable.js';
 
-/** What a transformer returned, checked and serialized. */
-export function encodeOutput(result: unknown, filename: string, source: string | Buffer): Buffer {
+/** What a transformer returned, checked and serialized. `mapName` is the job's `sourceFileName` option. */
+export function encodeOutput(result: unknown, filename: string, source: string | Buffer, mapName: unknown): Buffer {
   const { code, map, metadata, ignored } = (result ?? {}) as Partial<Record<keyof Output, unknown>>;
   if (typeof code !== 'string' && !(code instanceof Uint8Array)) {
     const found = inspect(result, { depth: 0, maxStringLength: 60 });
@@ -14,7 +14,7 @@ export function encodeOutput(result: unknown, filename: string, source: string |
   }
   const output: Output = {
     code: typeof code === 'string' ? code : Buffer.from(code.buffer, code.byteOffset, code.length),
-    ...withoutSource(plainMap(map, filename), source),
+    ...withoutKnown(plainMap(map, filename), source, mapName === filename ? filename : undefined),
     metadata: metadata ?? {},
     ignored: ignored === true,
   };
@@ -42,8 +42,18 @@ function plainMap(map: unknown, filename: string): object | null {
   throw new FarmError('ERR_FARM_INVALID_TRANSFORMER', message, { cause });
 }
 
-function withoutSource(map: object | null, source: string | Buffer): Pick<Output, 'map' | 'mapHasSource'> {
-  const contents = (map as { sourcesContent?: unknown } | null)?.sourcesContent;
-  if (!Array.isArray(contents) || contents[0] !== source.toString()) return { map };
-  return { map: { ...map, sourcesContent: contents.with(0, null) }, mapHasSource: true };
+/** Leaves out of a map what the job itself says, and the parent puts back. */
+function withoutKnown(
+  map: object | null,
+  source: string | Buffer,
+  name: string | undefined,
+): Pick<Output, 'map' | 'mapHasSource' | 'mapHasName'> {
+  const { sources, sourcesContent } = (map ?? {}) as { sources?: unknown; sourcesContent?: unknown };
+  const mapHasSource = Array.isArray(sourcesContent) && sourcesContent[0] === source.toString();
+  const mapHasName = Array.isArray(sources) && name !== undefined && sources[0] === name;
+  const rest = {
+    ...(mapHasSource && { sourcesContent: sourcesContent.with(0, null) }),
+    ...(mapHasName && { sources: sources.with(0, null) }),
+  };
+  return { map: map && { ...map, ...rest }, mapHasSource, mapHasName };
 }

@@ -106,8 +106,10 @@ export class Session {
       if (wasOutdated || !recorder.outdated) {
         const { reads, transform } = await this.#transformer;
         const content = reads === 'bytes' ? Buffer.from(source) : decodeSource(source, filename, reads !== 'text');
-        const result = await transform({ filename, source: content, options: deserialize(options) }, context);
-        outcome = { output: encodeOutput(result, filename, source) };
+        const given = deserialize(options);
+        const { sourceFileName } = given;
+        const result = await transform({ filename, source: content, options: given }, context);
+        outcome = { output: encodeOutput(result, filename, source, sourceFileName) };
       }
     } catch (error) {
       outcome = { error: encodeThrown(error) };

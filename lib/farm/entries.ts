@@ -81,12 +81,13 @@ export function isSetWithId(id: string): (value: unknown) => value is InputSet {
 }
 
 /** A copy of the output that belongs to the caller alone, or undefined if the bytes hold no output. */
-export function decodeOutput(bytes: Buffer, source: string | Buffer): Output | undefined {
+export function decodeOutput(bytes: Buffer, { filename, source }: KeyedJob): Output | undefined {
   try {
     const reader = new CopyingDeserializer(bytes);
     reader.readHeader();
     const output: Output = reader.readValue();
     if (output.mapHasSource) (output.map as { sourcesContent: string[] }).sourcesContent[0] = source.toString();
+    if (output.mapHasName) (output.map as { sources: string[] }).sources[0] = filename;
     return typeof output.map === 'object' ? output : undefined;
   } catch {
     return undefined;

@@ -144,7 +144,8 @@ class TransformFarm<Code extends string | Buffer> extends EventEmitter implement
     return this.#pipeline.checker.tick(total - done > 1 ? performance.now() : this.#lastDoneAt);
   }
 
-  #resultOf(outcome: Outcome, { filename, source }: KeyedJob): Result<Code> {
+  #resultOf(outcome: Outcome, job: KeyedJob): Result<Code> {
+    const { filename } = job;
     const { inputs, warnings, entry, cached } = outcome;
     for (const message of warnings) this.#warn({ code: 'FARM_TRANSFORMER', message, filename });
     const listWatchFiles = this.#watchFilesOf.bind(this, inputs);
@@ -154,7 +155,7 @@ class TransformFarm<Code extends string | Buffer> extends EventEmitter implement
       if (error instanceof Error && !('watchFiles' in error)) addWatchFiles(error, listWatchFiles, false);
       throw error;
     }
-    const { code, map, metadata, ignored } = (outcome.output ?? decodeOutput(entry.output, source)) as Output;
+    const { code, map, metadata, ignored } = (outcome.output ?? decodeOutput(entry.output, job)) as Output;
     outcome.output = undefined;
     return addWatchFiles({ code, map, metadata, cached, ignored }, listWatchFiles, true) as Result<Code>;
   }

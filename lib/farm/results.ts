@@ -51,7 +51,7 @@ export class Results {
       for (const inputs of head ? [head.inputs, ...head.earlier] : []) {
         if (!(yield* this.#holds(layer, inputs, canWait))) continue;
         const entry = inputs === head?.inputs ? head : yield* layer.read(earlierKey(job.key, inputs), isEntry, canWait);
-        const output = entry && decodeOutput(entry.output, job.source);
+        const output = entry && decodeOutput(entry.output, job);
         if (!entry || !output) continue;
         if (!layer.isAsync) this.#keepSets(layer, inputs);
         return { hit: { entry, output }, missed };

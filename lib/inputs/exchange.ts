@@ -28,6 +28,8 @@ export interface Output {
   ignored: boolean;
   /** The map's first `sourcesContent` is the job's source. It is half of the bytes, and is left out until needed. */
   mapHasSource?: boolean;
+  /** Its first source is the job's absolute path, as the options asked. Left in, it would tie the result to its root. */
+  mapHasName?: boolean;
 }
 
 /** What a worker answers, as V8-serialized bytes. */

@@ -58,3 +58,13 @@ test("end() settles, with one warning, when a store's flush never does", async (
   assert.equal(p.warnings.length, 1);
   assert.match(p.warnings[0].message, /no answer/);
 });
+
+test('a map that names its source by the absolute path, as asked, hits in another folder with the path there', async (t) => {
+  const files = { 'transformer.cjs': transformer('return { code: "", map: { sources: [options.sourceFileName] } };') };
+  const projects = [farmProject(t, files), farmProject(t, files)];
+  for (const [index, p] of projects.entries()) {
+    const job = { filename: 'a.js', source: '', options: { sourceFileName: p.at('a.js') } };
+    const { map, cached } = await p.build({ cache: { dir: projects[0].at('cache') } }, job);
+    assert.deepEqual([map, cached], [{ sources: [p.at('a.js')] }, index > 0]);
+  }
+});
