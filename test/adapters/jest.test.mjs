@@ -113,7 +113,7 @@ test('coverage is measured, also of a file that Jest only instruments', async (t
   );
   assert.equal(app.loads(), 't', 'test files share one thread');
   app.write({ 'src/plain.js': 'exports.value = 2;' });
-  assert.match((await app.passes(args)).stdout, /value 2/);
+  assert.match((await app.passes(args)).stderr, /value 2/);
   assert.throws(() => createTransformer().process(...app.job('src/plain.js')), /Babel ignores src.plain\.js/);
 });
 
