@@ -1,6 +1,6 @@
 import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { serialize } from 'node:v8';
 import type * as Babel from '@babel/core';
@@ -74,6 +74,9 @@ export async function loadBabel(recorder: Recorder): Promise<Transformer> {
       (babel.traverse as { cache?: { clear(): void } }).cache?.clear();
       const result = await babel.transformAsync(source as string, babelOptions);
       if (result === null) return { code: source, map: null, metadata: {}, ignored: true };
+      // Plugins declare these for what they learn out of the recorder's sight.
+      const { externalDependencies = [] } = result as { externalDependencies?: Iterable<string> };
+      for (const path of externalDependencies) recorder.noteContent(resolve(root, path), true);
       const metadata = sendable(result.metadata ?? {}, warn);
       return { code: result.code ?? '', map: result.map ?? null, metadata, ignored: false };
     },

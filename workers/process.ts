@@ -30,7 +30,6 @@ for (const stream of [process.stdout, process.stderr]) {
   (stream as { _handle?: { setBlocking?(blocking: boolean): void } })._handle?.setBlocking?.(true);
 }
 
-const calls = new Socket({ fd: CALLS_FD, readable: true, writable: false });
 const loop = serve({
   send(message) {
     const frame = encodeFrame(message);
@@ -43,7 +42,11 @@ const loop = serve({
   close: () => void calls.unref(),
   memory: process.memoryUsage.rss,
 });
-calls.on('data', frameReader(loop.receive));
+const read = frameReader(loop.receive);
+const buffer = Buffer.allocUnsafeSlow(256 * 1024);
+// Reading into one buffer spares the stream's machinery, and an allocation for each chunk.
+const onread = { buffer, callback: (length: number) => void read(buffer.subarray(0, length)) };
+const calls: Socket = new Socket({ fd: CALLS_FD, readable: true, writable: false, ...{ onread } });
 calls.on('error', () => exit(1));
 calls.on('end', () => exit(0));
 

@@ -6,8 +6,8 @@ import { findExport, type LoadedModule, listExports, loadModule } from './load.j
 
 /** What a runtime gives the job loop. */
 export interface Host {
-  /** Returns only when the parent can read the message, so that a crash cannot lose it. */
-  send(message: FromWorker): void;
+  /** Returns only when the parent can read the message, so that a crash cannot lose it. `inRow`: in a batch. */
+  send(message: FromWorker, inRow?: boolean): void;
   close(): void;
   /** Bytes that this worker holds. */
   memory(): number;
@@ -34,6 +34,8 @@ export function serve(host: Host): JobLoop {
   let batches = 0;
   let spent = false;
   let dropping = false;
+  let inRow = false;
+  let wasBatch = false;
 
   async function work(): Promise<void> {
     working = true;
@@ -65,7 +67,12 @@ export function serve(host: Host): JobLoop {
   async function runBatch([, first, leads, deadline, calls]: Batch): Promise<void> {
     batches++;
     if (leads) dropping = false;
+    const isBatch = !leads || calls.length > 1;
+    // In a burst, a lone call that follows a batch is followed by another.
+    inRow = isBatch || wasBatch;
+    wasBatch = isBatch;
     let number = first;
+    let last: { method: string; run: (...args: unknown[]) => unknown } = { method: PING, run() {} };
     for (const [method, args] of calls) {
       if (dropping || abandoned) return;
       if (!(leads && number === first) && (spent || now() > deadline)) {
@@ -75,7 +82,8 @@ export function serve(host: Host): JobLoop {
       }
       let answer: Answer;
       try {
-        const result = method === PING ? undefined : lookUp(method)(...args);
+        if (method !== last.method) last = { method, run: method === PING ? () => {} : lookUp(method) };
+        const result = last.run(...args);
         const isAsync = typeof (result as PromiseLike<unknown> | null)?.then === 'function';
         answer = ['result', isAsync ? await (start.jestRules ? detach(result) : result) : result, number];
       } catch (error) {
@@ -106,7 +114,7 @@ export function serve(host: Host): JobLoop {
 
   function sendValue(value: unknown, wrap: (value: unknown) => FromWorker): void {
     try {
-      host.send(wrap(start.json ? throughJson(value) : value));
+      host.send(wrap(start.json ? throughJson(value) : value), inRow);
     } catch (error) {
       if (!start.jestRules) throw error;
       host.send(wrap(jestValues().cloneablePart(value)));

@@ -1,25 +1,27 @@
 // The script that a worker thread runs.
 import { getHeapStatistics } from 'node:v8';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { listen, post } from '../lib/pool/port.js';
+import { listen } from '../lib/pool/port.js';
+import { writeAnswers } from '../lib/pool/ring.js';
 import { exposeMessageParent } from './parent-messages.js';
 import { serve } from './serve.js';
 
 const port: MessagePort = workerData.port;
+const send = writeAnswers(port, workerData.ring);
 
 // Node passes a thread's output on only while the thread's event loop turns, so a kill or a crash would lose it.
 for (const name of ['stdout', 'stderr'] as const) {
   process[name]._writev = (chunks, done) => {
     for (const { chunk, encoding } of chunks) {
       // A copy, because cloning a small Buffer clones the whole pool that it was cut from.
-      post(port, ['output', name, new Uint8Array(typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk)]);
+      send(['output', name, new Uint8Array(typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk)]);
     }
     done();
   };
 }
 
 const loop = serve({
-  send: (message) => post(port, message),
+  send,
   close: () => port.unref(),
   memory() {
     const heap = getHeapStatistics();

@@ -13,7 +13,7 @@ import { type Config, mergeConfig, type Route } from './config.js';
 const NAME = 'transform-farm';
 const EXTENSIONS = ['.js', '.mjs', '.cjs', '.ts', '.mts', '.cts', '.json'];
 const FILES = EXTENSIONS.map((extension) => `${NAME}.config${extension}`);
-const PLACES = [...FILES, ...FILES.map((file) => `.config/${file}`), 'package.json'];
+export const PLACES: string[] = [...FILES, ...FILES.map((file) => `.config/${file}`), 'package.json'];
 
 const someGlobs = is.either(is.aPath, is.listOf(is.aPath));
 const routeRules: is.Rules<Route> = {

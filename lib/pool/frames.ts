@@ -12,14 +12,15 @@ const MAX_JSON_STRING = 256;
 /**
  * A message as bytes: its length, then V8's serialization of it. Throws if it holds what cannot be cloned. Setting up
  * V8's serializer costs more than a tiny call does, so a small message that JSON holds exactly goes as JSON.
+ * Between threads that are `sharing` memory, it throws for shared memory too, which a frame would copy.
  */
-export function encodeFrame(message: unknown): Buffer {
-  if (isSmallJson(message)) {
+export function encodeFrame(message: unknown, sharing: boolean = false): Buffer {
+  if (!sharing && isSmallJson(message)) {
     const frame = Buffer.from(`0000${JSON.stringify(message)}`);
     frame.writeUInt32LE(frame.length - HEADER.length);
     return frame;
   }
-  const serializer = new DefaultSerializer();
+  const serializer = sharing ? new SharingSerializer() : new DefaultSerializer();
   serializer.writeRawBytes(HEADER);
   serializer.writeHeader();
   serializer.writeValue(message);
@@ -44,7 +45,7 @@ export function readFrame<Message>(frame: Buffer): Message | Unreadable {
   }
 }
 
-/** Returns a function to feed a byte stream to, in chunks of any size. */
+/** Returns a function to feed a byte stream to, in chunks of any size, which it does not keep. */
 export function frameReader<Message>(receive: (message: Message | Unreadable) => void): (chunk: Buffer) => void {
   // The frame, or else the header, that the last chunk left unfinished.
   let body: Buffer | undefined;
@@ -58,7 +59,7 @@ export function frameReader<Message>(receive: (message: Message | Unreadable) =>
     while (offset < chunk.length) {
       if (body === undefined) {
         if (chunk.length - offset < HEADER.length) {
-          partialHeader = chunk.subarray(offset);
+          partialHeader = Buffer.from(chunk.subarray(offset));
           return;
         }
         // Buffers in a message are views of its frame, and a view of the chunk would keep the whole chunk alive.
@@ -77,28 +78,45 @@ export function frameReader<Message>(receive: (message: Message | Unreadable) =>
   };
 }
 
-function isSmallJson(message: unknown): boolean {
-  const values = [message];
-  for (const value of values) {
-    if (typeof value === 'object' && value !== null) {
-      const isArray = Array.isArray(value);
-      if (types.isProxy(value) || 'toJSON' in value || (isArray && value.length > MAX_JSON_VALUES)) return false;
-      if (!isArray && Object.getPrototypeOf(value) !== Object.prototype) return false;
-      const members = Object.values(value);
-      // JSON would fill an array's holes, drop its other keys, and copy an object that appears twice.
-      if (isArray && (members.length !== value.length || value.includes(undefined))) return false;
-      if (values.length + members.length > MAX_JSON_VALUES || values.indexOf(value) !== values.lastIndexOf(value))
-        return false;
-      values.push(...members);
-    } else if (typeof value === 'string' ? value.length > MAX_JSON_STRING : !isExactScalar(value)) {
-      return false;
-    }
-  }
+/** Whether a message is small, and JSON holds it exactly. */
+export function isSmallJson(message: unknown): boolean {
+  if (!Array.isArray(message) || (message[0] === 'calls' && message[4].length > 1)) return false;
+  const seen: unknown[] = [];
+  for (let index = 1; index < message.length; index++) if (!fitsJson(message[index], seen)) return false;
   return true;
+}
+
+/** `seen` gathers every value on the way, to bound the walk. */
+function fitsJson(value: unknown, seen: unknown[]): boolean {
+  if (seen.length >= MAX_JSON_VALUES) return false;
+  if (typeof value !== 'object' || value === null) {
+    seen.push(null);
+    return typeof value === 'string' ? value.length <= MAX_JSON_STRING : isExactScalar(value);
+  }
+  // JSON would copy an object that appears twice, fill an array's holes and drop its other keys.
+  if (seen.includes(value) || types.isProxy(value) || 'toJSON' in value) return false;
+  const isPlain = Array.isArray(value)
+    ? value.length <= MAX_JSON_VALUES && !value.includes(undefined) && Object.keys(value).length === value.length
+    : Object.getPrototypeOf(value) === Object.prototype;
+  if (!isPlain) return false;
+  seen.push(value);
+  return (Array.isArray(value) ? value : Object.values(value)).every((member) => fitsJson(member, seen));
 }
 
 function isExactScalar(value: unknown): boolean {
   return value === null || typeof value === 'boolean' || (Number.isFinite(value) && !Object.is(value, -0));
+}
+
+const writeView: (this: DefaultSerializer, view: ArrayBufferView) => void = Reflect.get(
+  DefaultSerializer.prototype,
+  '_writeHostObject',
+);
+
+class SharingSerializer extends DefaultSerializer {
+  _writeHostObject(view: ArrayBufferView): void {
+    if (types.isSharedArrayBuffer(view.buffer)) throw new TypeError('Shared memory does not fit in a frame');
+    writeView.call(this, view);
+  }
 }
 
 const readView: (this: DefaultDeserializer) => ArrayBufferView = Reflect.get(

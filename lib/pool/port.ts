@@ -1,4 +1,3 @@
-import { types } from 'node:util';
 import threads, { type MessagePort, type TransferListItem } from 'node:worker_threads';
 import { encodeFrame, readFrame } from './frames.js';
 import type { Unreadable } from './protocol.js';
@@ -16,11 +15,14 @@ const isPinned: (item: unknown) => boolean = Reflect.get(threads, 'isMarkedAsUnt
 
 export function post(port: MessagePort, message: readonly unknown[], transfer?: readonly TransferListItem[]): void {
   if (transfer === undefined && message.every(isPrimitive)) return void port.postMessage(message);
-  const views = findViews(message);
+  // A frame keeps Buffers without a walk through the message, and holds just a slice, not all that it was cut from.
+  const inBatch = message[0] === 'calls' && (message[4] as unknown[]).length > 1;
   const moved = transfer?.filter((item) => !isPinned(item));
-  const frame = moved?.length ? undefined : frameOfSlices(message, views);
+  const views = inBatch ? undefined : findViews(message);
+  const hasSlices = views?.some((view) => view.byteLength !== view.buffer.byteLength);
+  const frame = !moved?.length && (inBatch || hasSlices) ? tryFrame(message) : undefined;
   if (frame) return void port.postMessage(frame, [frame.buffer as ArrayBuffer]);
-  const buffers = views.filter(Buffer.isBuffer);
+  const buffers = (views ?? findViews(message)).filter(Buffer.isBuffer);
   port.postMessage(buffers.length === 0 ? message : { message, buffers }, moved);
 }
 
@@ -64,12 +66,9 @@ function isPrimitive(value: unknown): boolean {
   return typeof value !== 'object' || value === null;
 }
 
-/** Cloning a slice clones all the memory that it was cut from. A frame holds just the slice, but cannot share memory. */
-function frameOfSlices(message: unknown, views: ArrayBufferView[]): Buffer | undefined {
-  if (views.every((view) => view.byteLength === view.buffer.byteLength)) return undefined;
-  if (views.some((view) => types.isSharedArrayBuffer(view.buffer))) return undefined;
+function tryFrame(message: unknown): Buffer | undefined {
   try {
-    return encodeFrame(message);
+    return encodeFrame(message, true);
   } catch {
     // Threads can clone more kinds of value than a frame can hold.
     return undefined;

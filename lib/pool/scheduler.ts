@@ -2,6 +2,7 @@ import { EndedError, QueueFullError, WorkerCrashedError, type WorkerExit } from 
 import { Backlog } from './backlog.js';
 import { type Call, type RunOptions, travelsAlone, weigh } from './call.js';
 import { Crew } from './crew.js';
+import { Pace } from './pace.js';
 import { PING } from './protocol.js';
 import { WaitingRoom } from './room.js';
 import type { Settings } from './settings.js';
@@ -9,12 +10,8 @@ import { watchSignal } from './signals.js';
 import { explainUnsendable } from './unsendable.js';
 import type { Worker } from './worker.js';
 
-/** A worker is handed about this much work ahead, so that it never waits for the parent. */
-const WORK_AHEAD_MS = 16;
-const MAX_CALLS_AHEAD = 512;
 const MAX_BATCH_BYTES = 256 * 1024;
-/** One slow call must not switch batching off for long, so its weight in the average is capped. */
-const MAX_SAMPLE_MS = 100;
+const TINY_BYTES = 256;
 /** Windows has no signals: this is how a process that Ctrl-C ended exits there. */
 const STATUS_CONTROL_C_EXIT = 0xc000013a;
 
@@ -42,7 +39,7 @@ export class Scheduler {
   #afterDispatch: (() => void) | undefined;
   #unsettled = 0;
   #order = 0;
-  #averageMs = Infinity;
+  readonly #pace = new Pace();
   #firstSeat = 0;
   #dispatchQueued = false;
   #ending: Promise<void> | undefined;
@@ -53,8 +50,7 @@ export class Scheduler {
     this.crew = new Crew(settings, {
       available: () => this.#dispatchSoon(),
       answered: (call, ok, value, duration) => {
-        const sample = Math.min(duration, MAX_SAMPLE_MS);
-        this.#averageMs = this.#averageMs === Infinity ? sample : this.#averageMs + (sample - this.#averageMs) / 8;
+        this.#pace.add(duration);
         this.#settle(call, ok, value);
         this.#dispatchSoon();
       },
@@ -205,18 +201,20 @@ export class Scheduler {
 
   /** Sends batches to wait behind the running calls, while calls are quick enough for that to pay. */
   #feedAhead(): void {
-    const ahead = Math.min(Math.floor(WORK_AHEAD_MS / this.#averageMs), MAX_CALLS_AHEAD);
+    const ahead = this.#pace.callsAhead;
     const share = Math.floor(this.#backlog.sharedSize / this.#settings.workers);
     for (const worker of this.crew.seats) {
       if (!worker?.takesMore || worker.line.length > (ahead + 1) / 2) continue;
       const room = Math.min(ahead + 1 - worker.line.length, share + this.#backlog.boundSize(worker.seat));
       const batch: Call[] = [];
-      for (let bytes = 0; batch.length < room && bytes < MAX_BATCH_BYTES; ) {
+      for (let bytes = 0, weight = 0; batch.length < room && bytes < MAX_BATCH_BYTES; ) {
         const call = this.#backlog.peek(worker.seat);
         if (call === undefined || travelsAlone(call)) break;
         this.#backlog.take(call, worker.seat);
         batch.push(call);
-        bytes += weigh(call);
+        // Weighing costs as much as the rest of a tiny call, so among tiny ones only a sample is weighed.
+        if (weight > TINY_BYTES || batch.length % 8 === 1) weight = weigh(call);
+        bytes += weight;
       }
       if (batch.length > 0) this.#send(worker, batch);
     }

@@ -20,7 +20,7 @@ const BUILD = `const job = { filename: 'src/a.js', options: { sourceMaps: true }
     const { code, map } = await require('@babel/core').transformFileAsync(job.filename, job.options);
     return console.log(JSON.stringify({ code, map }));
   }
-  const farm = require('transform-farm').createFarm();
+  const farm = require('transform-farm').createFarm().on('warning', ({ code, message }) => code === 'FARM_UNOBSERVED' || console.error(message));
   const { reasons } = await farm.why(job);
   const { code, map, cached } = await farm.transform(job);
   await farm.end();
@@ -128,6 +128,16 @@ const CHANGES = {
     },
     { env: { APP_NEW: '' } },
     'the set of environment variables differs, and the transformer lists them',
+  ],
+  'a file that a plugin declares, having read it unseen': [
+    {
+      ...uses('./plugin.cjs'),
+      'plugin.cjs': `${plugin('value', 'const value = require("node:child_process").execSync("cat data");')}
+module.exports = (api) => { api.cache(true); api.addExternalDependency(__dirname + '/data'); return plugin(); };`,
+      data: '1',
+    },
+    { files: { data: '2' } },
+    'data changed',
   ],
   'the browserslist field': [
     { ...preset, 'package.json': '{ "browserslist": ["chrome 120"] }' },

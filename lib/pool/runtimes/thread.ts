@@ -2,7 +2,8 @@ import { setTimeout } from 'node:timers';
 import { inspect } from 'node:util';
 import { MessageChannel, Worker } from 'node:worker_threads';
 import { workerEnv, workerExecArgv } from '../inherit.js';
-import { listen, post } from '../port.js';
+import { post } from '../port.js';
+import { createRing, readAnswers } from '../ring.js';
 import { type Connect, workerScript } from './link.js';
 
 /** A thread inside a native call cannot be stopped until the call returns, and the pool does not wait for that. */
@@ -10,14 +11,15 @@ const TERMINATE_GRACE_MS = 1000;
 
 export const connect: Connect = (settings, seat, events) => {
   const { port1: port, port2: workerPort } = new MessageChannel();
+  const ring = createRing();
   const thread = new Worker(workerScript('thread.js'), {
-    workerData: { port: workerPort },
+    workerData: { port: workerPort, ring },
     transferList: [workerPort],
     env: workerEnv(settings.baseEnv(seat), settings.env),
     execArgv: workerExecArgv(settings),
     resourceLimits: settings.resourceLimits,
   });
-  const drain = listen(port, events.message);
+  const drain = readAnswers(port, ring, events.message);
   port.unref();
 
   let cause: unknown;
