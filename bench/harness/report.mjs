@@ -33,9 +33,10 @@ export function describeTargets(results) {
   return `Targets\n${table([['', '', 'measured', 'must reach', 'aim', ''], ...lines], 2)}`;
 }
 
-/** `unit` is 'x', 'bytes', or any word to put after a whole number, such as 'ms' or 'calls/s'. */
+/** `unit` is 'x', '%', 'bytes', or any word to put after a whole number, such as 'ms' or 'calls/s'. */
 export function formatFigure(value, unit) {
   if (unit === 'x') return `${value.toFixed(2)}x`;
+  if (unit === '%') return `${value.toFixed(1)}%`;
   if (unit === 'bytes') return formatFigure(value / 1e6, 'MB');
   return `${Math.round(value).toLocaleString('en')} ${unit}`;
 }
