@@ -1,10 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { PLACES } from '../../config/load.js';
 import { statOf } from '../build/identity.js';
 import { findInputs, matchGlob } from '../build/scan.js';
-
-const CONFIG_FILES = ['js', 'mjs', 'cjs', 'ts', 'mts', 'cts', 'json'].map((end) => `transform-farm.config.${end}`);
-const CONFIG_PLACES = [...CONFIG_FILES, ...CONFIG_FILES.map((file) => `.config/${file}`), 'package.json'];
 
 /** The command's arguments over time. Each must match at the start, and may come and go after that. */
 export class Inputs {
@@ -30,10 +28,10 @@ export class Inputs {
 /** Where a config may be: any place in the working folder, and those above it that are taken. */
 export function configPlaces(given: string | undefined): string[] {
   if (given !== undefined) return [path.resolve(given)];
-  const places = CONFIG_PLACES.map((place) => path.resolve(place));
+  const places = PLACES.map((place) => path.resolve(place));
   for (let folder = process.cwd(); folder !== path.dirname(folder); ) {
     folder = path.dirname(folder);
-    places.push(...CONFIG_PLACES.map((place) => path.join(folder, place)).filter((file) => fs.existsSync(file)));
+    places.push(...PLACES.map((place) => path.join(folder, place)).filter((file) => fs.existsSync(file)));
   }
   return places;
 }
