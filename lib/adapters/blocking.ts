@@ -1,7 +1,8 @@
 import { setImmediate } from 'node:timers';
 import { DiskStore, defaultCacheDir } from '../cache/disk-store.js';
 import { type Config, mergeConfig } from '../config/config.js';
-import type { Job, Result } from '../farm/types.js';
+import type { RoutableJob } from '../config/router.js';
+import type { Result } from '../farm/types.js';
 import { type HostSetup, Transforms } from './transforms.js';
 
 export interface BlockingSetup extends Omit<HostSetup, 'adjust'> {
@@ -29,7 +30,7 @@ export class BlockingTransforms {
     });
   }
 
-  transform(job: Job): Result {
+  transform(job: RoutableJob): Result {
     const { result, warnings } = this.#transforms.transformSync(job);
     for (const warning of warnings) process.emitWarning(warning, { detail: `While transforming ${job.filename}` });
     if (!result.cached) this.#saveSoon();

@@ -7,6 +7,8 @@ type AnyFarm = Farm<string | Buffer>;
 export interface RoutableJob extends Job {
   /** An adapter's own Babel plugins. They follow those of the job or the config, where `options` would replace them. */
   addPlugins?: readonly unknown[] | undefined;
+  /** The same for presets. */
+  addPresets?: readonly unknown[] | undefined;
   /** Not a source of the project: it goes to Babel with its own options alone. */
   unrouted?: boolean | undefined;
 }
@@ -41,7 +43,7 @@ export class Router {
   }
 
   /** `job.filename` is absolute, and `job.options` are Babel's: they go on top for Babel, and no other gets them. */
-  route({ addPlugins, unrouted, ...job }: RoutableJob): Routed {
+  route({ addPlugins, addPresets, unrouted, ...job }: RoutableJob): Routed {
     const { routes: _routes, options: ownOptions, transformer: own = 'babel', ...shared } = this.#config;
     const route = unrouted ? undefined : this.#routes.find(({ matches }) => matches(job.filename))?.route;
     const transformer = unrouted ? 'babel' : String(route?.transformer ?? own);
@@ -52,13 +54,15 @@ export class Router {
       this.#farms.set(transformer, farm);
       this.#onFarm(farm);
     }
-    const options: { plugins?: unknown } = {
+    const options: Record<string, unknown> = {
       ...(!unrouted && transformer === String(own) && ownOptions),
       ...route?.options,
       ...(isBabel && job.options),
     };
-    const plugins = options.plugins ?? [];
-    if (isBabel && addPlugins && Array.isArray(plugins)) options.plugins = [...plugins, ...addPlugins];
+    for (const [name, added] of Object.entries({ plugins: addPlugins, presets: addPresets })) {
+      const listed = options[name] ?? [];
+      if (isBabel && added && Array.isArray(listed)) options[name] = [...listed, ...added];
+    }
     return { farm, isBabel, job: { ...job, options } };
   }
 }

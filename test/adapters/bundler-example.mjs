@@ -2,10 +2,9 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { project, repo } from '../support/project.mjs';
+import { linkBabel8 } from './babel8.mjs';
 
 const BABEL_7 = ['@babel/core', '@babel/preset-env', '@babel/preset-typescript'];
-
-export const needsNode24 = { skip: !process.version.startsWith('v24.') && 'Babel 8 is tested on Node 24' };
 
 /** A copy of the webpack or esbuild example. With Babel 8 it has no presets, and so no TypeScript. */
 export function example(t, name, { link, files = {}, babel8 = false }) {
@@ -15,8 +14,7 @@ export function example(t, name, { link, files = {}, babel8 = false }) {
     filter: (file) => !['node_modules', 'dist'].includes(path.basename(file)),
   });
   if (babel8) {
-    fs.mkdirSync(made.at('node_modules/@babel'));
-    fs.symlinkSync(path.join(repo, 'node_modules/babel8-core'), made.at('node_modules/@babel/core'), 'junction');
+    linkBabel8(made);
     made.write({
       'babel.config.json': '{ "plugins": ["./build-info.cjs", "./babel-version.cjs"] }',
       'babel-version.cjs': `module.exports = ({ version }) => ({ visitor: { NumericLiteral({ node }) { node.value = parseInt(version); } } });`,

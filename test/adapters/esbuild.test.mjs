@@ -5,7 +5,8 @@ import test from 'node:test';
 import babel from '@babel/core';
 import * as esbuild from 'esbuild';
 import transformFarm from 'transform-farm/esbuild';
-import { example, needsNode24, replacing } from './bundler-example.mjs';
+import { needsNode24 } from './babel8.mjs';
+import { example, replacing } from './bundler-example.mjs';
 
 /** Spares a test the loading of presets. */
 const PLAIN = {

@@ -5,6 +5,7 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { createTransformer } from 'transform-farm/jest';
 import { project, repo } from '../support/project.mjs';
+import { linkBabel8, needsNode24 } from './babel8.mjs';
 
 const JEST = path.join(repo, 'node_modules/jest/bin/jest.js');
 const LINKS = ['transform-farm', 'jest', '@babel/preset-env', '@babel/preset-typescript'];
@@ -70,6 +71,15 @@ test("code and maps equal babel-jest's", async (t) => {
       assert.equal(JSON.stringify(createTransformer(options).process(...job)), expected);
       assert.equal(JSON.stringify(await createTransformer(options).processAsync(...job)), expected);
     }
+  }
+});
+
+test("the config file's plugins and presets are kept beside Jest's own", (t) => {
+  const options = { plugins: ['./currency-plugin.js'], presets: ['@babel/preset-typescript'], configFile: false };
+  const app = example(t, { 'transform-farm.config.json': JSON.stringify({ options }) });
+  for (const name of ['src/price.ts', 'src/price.test.ts']) {
+    const job = app.job(name, { instrument: true });
+    assert.equal(createTransformer().process(...job).code, babelJest.createTransformer(options).process(...job).code);
   }
 });
 
@@ -156,7 +166,7 @@ test('createTransformer takes an inline plugin, which runs in process with one w
   assert.throws(() => createTransformer({ plugins: 'one' }), /"plugins" must be an array/);
 });
 
-test('Babel 8 works', { skip: Number.parseInt(process.versions.node, 10) < 24 && 'needs Node 24' }, async (t) => {
+test('Babel 8 works', needsNode24, async (t) => {
   const app = example(
     t,
     {
@@ -170,6 +180,6 @@ test('Babel 8 works', { skip: Number.parseInt(process.versions.node, 10) < 24 &&
     },
     [],
   );
-  fs.symlinkSync(path.join(repo, 'node_modules/babel8-core'), app.at('node_modules/@babel/core'), 'junction');
+  linkBabel8(app);
   assert.match((await app.passes(['eight', '--coverage'])).stdout, /two\.js +\| +100/);
 });

@@ -6,6 +6,7 @@ import Module from 'node:module';
 import path from 'node:path';
 import { test } from 'node:test';
 import { project, repo } from '../support/project.mjs';
+import { linkBabel8, needsNode24 } from './babel8.mjs';
 
 const IMPORT = ['--import', 'transform-farm/register'];
 const REQUIRE = ['--require', 'transform-farm/register'];
@@ -184,7 +185,7 @@ test('node --watch restarts for a plugin edit, after a hit too', async (t) => {
   await until('Howdy');
 });
 
-test('Babel 8 works', { skip: Number.parseInt(process.versions.node, 10) < 24 && 'needs Node 24' }, async (t) => {
+test('Babel 8 works', needsNode24, async (t) => {
   const app = example(
     t,
     {
@@ -195,6 +196,6 @@ test('Babel 8 works', { skip: Number.parseInt(process.versions.node, 10) < 24 &&
     },
     [],
   );
-  fs.symlinkSync(path.join(repo, 'node_modules/babel8-core'), app.at('node_modules/@babel/core'), 'junction');
+  linkBabel8(app);
   assert.equal(await app.output([...IMPORT, 'main.js']), 'Hello Hello');
 });

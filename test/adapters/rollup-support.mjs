@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { project, repo } from '../support/project.mjs';
+import { linkBabel8 } from './babel8.mjs';
 
 /** Replaces __STAMP__ with what the expression gives, in which `fs` and `here(name)` can be used. */
 export const stampPlugin = (expression) => `
@@ -20,12 +21,9 @@ export function example(t, name, files = {}, link = []) {
   return app;
 }
 
-export const needsNode24 = { skip: Number.parseInt(process.versions.node, 10) < 24 && 'Babel 8 is tested on Node 24' };
-
 /** Swaps in Babel 8, with a plugin that needs a helper in place of the presets of Babel 7. */
 export function useBabel8(app) {
-  app.remove('node_modules/@babel/core');
-  fs.symlinkSync(path.join(repo, 'node_modules/babel8-core'), app.at('node_modules/@babel/core'), 'junction');
+  linkBabel8(app);
   app.write({
     'babel.config.json': '{ "plugins": ["./stamp.cjs"] }',
     'stamp.cjs': `module.exports = ({ types: t, version }) => ({ visitor: { ReferencedIdentifier(path, { file }) {

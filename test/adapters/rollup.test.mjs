@@ -5,6 +5,7 @@ import * as theirs from '@rollup/plugin-babel';
 import { rollup, watch } from 'rollup';
 import ours, { getBabelOutputPlugin } from 'transform-farm/rollup';
 import { repo } from '../support/project.mjs';
+import { needsNode24 } from './babel8.mjs';
 import * as support from './rollup-support.mjs';
 
 const { contentsOf, editUntil, example, stampPlugin, succeed } = support;
@@ -211,7 +212,7 @@ test('the output plugin transforms chunks the same', async (t) => {
   await assert.rejects(build(app, [getBabelOutputPlugin(options)], { format: 'iife' }), /allowAllFormats/);
 });
 
-test('Babel 8 builds, with bundled helpers', support.needsNode24, async (t) => {
+test('Babel 8 builds, with bundled helpers', needsNode24, async (t) => {
   const app = example(t, 'rollup');
   support.useBabel8(app);
   await succeed(app, BUILD);

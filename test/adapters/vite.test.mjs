@@ -6,6 +6,7 @@ import ours from 'transform-farm/vite';
 import { build, createLogger, createServer } from 'vite';
 import { createVitest } from 'vitest/node';
 import { repo } from '../support/project.mjs';
+import { needsNode24 } from './babel8.mjs';
 import * as support from './rollup-support.mjs';
 
 const { contentsOf, editUntil, example, stampPlugin, succeed } = support;
@@ -189,7 +190,7 @@ test('Vitest in watch mode runs a test again after a plugin edit', WAITS, async 
   assert.equal(states[0], 'failed');
 });
 
-test('Babel 8 builds, with bundled helpers', support.needsNode24, async (t) => {
+test('Babel 8 builds, with bundled helpers', needsNode24, async (t) => {
   const app = example(t, 'vite');
   support.useBabel8(app);
   await succeed(app, BUILD);

@@ -4,7 +4,8 @@ import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import test from 'node:test';
 import { fileURLToPath } from 'node:url';
-import { example, needsNode24, replacing } from './bundler-example.mjs';
+import { needsNode24 } from './babel8.mjs';
+import { example, replacing } from './bundler-example.mjs';
 
 const require = createRequire(import.meta.url);
 const LOADER = 'transform-farm/webpack';

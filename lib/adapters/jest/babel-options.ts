@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { extname, join } from 'node:path';
+import type { RoutableJob } from '../../config/router.js';
 import { codeOf, FarmError } from '../../errors.js';
 import type { JestContext, JestOptions } from './types.js';
 
@@ -19,9 +20,9 @@ const WAYS_TO_BABEL_JEST = [
 
 const found = new Map<string, string>();
 
-/** The options that babel-jest would give Babel for this file. */
-export function babelOptionsFor(filename: string, options: JestOptions, context: JestContext): object {
-  const { farm: _farm, excludeJestPreset, plugins, presets, ...given } = options;
+/** The job that asks of Babel what babel-jest asks. */
+export function jobOf(source: string, filename: string, options: JestOptions, context: JestContext): RoutableJob {
+  const { farm: _farm, excludeJestPreset, ...given } = options;
   const { cwd, rootDir } = context.config;
   // Presets and configs look for this name.
   const caller: Record<string, unknown> = { name: 'babel-jest', ...given.caller };
@@ -30,15 +31,19 @@ export function babelOptionsFor(filename: string, options: JestOptions, context:
     ? [[findInJest('babel-plugin-istanbul', rootDir), { cwd, exclude: [], extension: [extname(filename)] }]]
     : [];
   return {
-    cwd,
-    root: rootDir,
-    ...given,
-    caller,
-    compact: false,
-    plugins: [...(plugins ?? []), ...coverage],
-    presets: [...(presets ?? []), ...(excludeJestPreset === true ? [] : [findInJest('babel-preset-jest', rootDir)])],
-    sourceMaps: 'both',
-    ...(context.instrument && { auxiliaryCommentBefore: ' istanbul ignore next ' }),
+    filename,
+    source,
+    options: {
+      cwd,
+      root: rootDir,
+      ...given,
+      caller,
+      compact: false,
+      sourceMaps: 'both',
+      ...(context.instrument && { auxiliaryCommentBefore: ' istanbul ignore next ' }),
+    },
+    addPlugins: coverage,
+    addPresets: excludeJestPreset === true ? [] : [findInJest('babel-preset-jest', rootDir)],
   };
 }
 

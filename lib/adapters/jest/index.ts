@@ -2,7 +2,7 @@ import { relative } from 'node:path';
 import { FarmError } from '../../errors.js';
 import { sha256 } from '../../hash/sha256.js';
 import * as is from '../../options.js';
-import { babelOptionsFor } from './babel-options.js';
+import { jobOf } from './babel-options.js';
 import { transformsFor } from './farms.js';
 import type { JestContext, JestOptions, JestTransformer, TransformedSource } from './types.js';
 
@@ -58,7 +58,7 @@ export default { createTransformer };
 /** A failure waits for `process`, since Jest also asks for the keys of files that it will only instrument. */
 function run(source: string, filename: string, options: JestOptions, context: JestContext): Outcome {
   try {
-    const job = { filename, source, options: babelOptionsFor(filename, options, context) };
+    const job = jobOf(source, filename, options, context);
     const { code, map, ignored } = transformsFor(options, context.config).transform(job);
     if (!ignored) return { code, map };
     const message = `${NAME}: Babel ignores ${relative(context.config.cwd, filename)}. Add it to Jest's transformIgnorePatterns too.`;

@@ -96,9 +96,8 @@ export class Compiler {
 
   /** Without synchronous hooks, what a required ES module imports would be loaded as it is. */
   #withoutImports(file: Source): string | undefined {
-    const { cwd, plugins } = this.#settings;
-    const plugin = tryResolve(TO_COMMONJS, cwd);
-    const source = plugin && this.#transform(file, {}, { plugins: [...((plugins ?? []) as unknown[]), plugin] });
+    const plugin = tryResolve(TO_COMMONJS, this.#settings.cwd);
+    const source = plugin && this.#transform(file, {}, {}, [plugin]);
     if (source && !needsModuleFormat(source)) return source;
     if (this.#warnedOfImports) return undefined;
     this.#warnedOfImports = true;
@@ -109,7 +108,12 @@ export class Compiler {
     return undefined;
   }
 
-  #transform({ filename, source }: Source, callerFlags: object, extra: object): string | undefined {
+  #transform(
+    { filename, source }: Source,
+    callerFlags: object,
+    extra: object,
+    addPlugins?: string[],
+  ): string | undefined {
     const {
       farm: _farm,
       cache: _cache,
@@ -123,7 +127,7 @@ export class Compiler {
     const options = { sourceMaps: true, ...given, ...select(filename, this.#settings), ...extra, caller, ast: false };
     this.#isBusy = true;
     try {
-      const result = this.#transforms.transform({ filename, source, options });
+      const result = this.#transforms.transform({ filename, source, options, addPlugins });
       this.#host.watch?.(result.watchFiles);
       return result.ignored ? undefined : withInlineMap(result, filename);
     } catch (error) {
