@@ -88,10 +88,17 @@ export function decodeOutput(bytes: Buffer, { filename, source }: KeyedJob): Out
     const output: Output = reader.readValue();
     if (output.mapHasSource) (output.map as { sourcesContent: string[] }).sourcesContent[0] = source.toString();
     if (output.mapHasName) (output.map as { sources: string[] }).sources[0] = filename;
-    return typeof output.map === 'object' ? output : undefined;
+    return isOutput(output) ? output : undefined;
   } catch {
     return undefined;
   }
+}
+
+function isOutput({ code, map, metadata, ignored }: Output): boolean {
+  const hasCode = typeof code === 'string' || Buffer.isBuffer(code);
+  return (
+    hasCode && typeof map === 'object' && metadata !== undefined && metadata !== null && typeof ignored === 'boolean'
+  );
 }
 
 const readView: () => NodeJS.ArrayBufferView = Reflect.get(DefaultDeserializer.prototype, '_readHostObject');

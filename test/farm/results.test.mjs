@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { serialize } from 'node:v8';
+import xxhash from 'xxhash-wasm';
 import { farmProject, transformer } from '../support/farm.mjs';
 
 const job = { filename: 'a.js', source: 'a' };
@@ -66,5 +68,29 @@ test('a map that names its source by the absolute path, as asked, hits in anothe
     const job = { filename: 'a.js', source: '', options: { sourceFileName: p.at('a.js') } };
     const { map, cached } = await p.build({ cache: { dir: projects[0].at('cache') } }, job);
     assert.deepEqual([map, cached], [{ sources: [p.at('a.js')] }, index > 0]);
+  }
+});
+
+test('an entry with a sound checksum and an output of the wrong type is a miss', async (t) => {
+  const { h64Raw } = await xxhash();
+  const store = mapStore();
+  let output;
+  const get = (key) => {
+    const stored = store.get(key);
+    const jsonEnd = stored && 13 + stored.readUInt32LE(9);
+    if (!stored || jsonEnd === stored.length) return stored;
+    const bytes = Buffer.concat([stored.subarray(0, jsonEnd), serialize(output)]);
+    bytes.writeBigUInt64LE(h64Raw(bytes.subarray(9), key.readBigUInt64LE()), 1);
+    return bytes;
+  };
+  const farm = farmProject(t, echo).farm({ cache: { stores: [{ ...store, get }] } });
+  await farm.transform(job);
+  const sound = { code: 'stored', map: null, metadata: {}, ignored: false };
+  output = sound;
+  assert.equal((await farm.transform(job)).code, 'stored');
+  for (const fault of [{ code: 1 }, { code: undefined }, { map: 'a' }, { metadata: null }, { ignored: 'yes' }]) {
+    output = { ...sound, ...fault };
+    const { code, cached } = await farm.transform(job);
+    assert.deepEqual([code, cached], ['a', false]);
   }
 });
