@@ -25,7 +25,7 @@ export class Cache<Value = unknown> implements Store<Value> {
   readonly #warned = new Set<Store<Value>>();
   readonly #backFills = new Set<Promise<void>>();
   /** What `get` last gave for a key. Metro's callers set each value that they get, and that has been done already. */
-  readonly #hits = new WeakMap<Buffer, { value: Value; backFill: Promise<void> }>();
+  #hits = new WeakMap<Buffer, { value: Value; backFill: Promise<void> }>();
 
   constructor(stores: readonly Store<Value>[]) {
     is.checkValue('Cache', 'stores', stores, is.listOf(aStore));
@@ -47,6 +47,7 @@ export class Cache<Value = unknown> implements Store<Value> {
       this.#hits.set(key, { value, backFill });
       return value;
     }
+    this.#hits.delete(key);
     return null;
   }
 
@@ -54,11 +55,16 @@ export class Cache<Value = unknown> implements Store<Value> {
   set(key: Buffer, value: Value): Promise<void> {
     const hit = this.#hits.get(key);
     this.#hits.delete(key);
-    return hit && hit.value === value ? hit.backFill : this.#write(this.#stores, (store) => store.set(key, value));
+    if (hit && hit.value === value) return hit.backFill;
+    const write = (): Promise<void> => this.#write(this.#stores, (store) => store.set(key, value));
+    // A slow back-fill would otherwise put the old value over this one.
+    return hit ? hit.backFill.then(write, write) : write();
   }
 
-  clear(): Promise<void> {
-    return this.#write(this.#stores, (store) => store.clear());
+  async clear(): Promise<void> {
+    this.#hits = new WeakMap();
+    if (this.#backFills.size > 0) await Promise.all(this.#backFills);
+    await this.#write(this.#stores, (store) => store.clear());
   }
 
   async flush(): Promise<void> {

@@ -47,6 +47,34 @@ test('write failures are gathered into one error, and a read passes a failing st
   assert.match((await warned)[0].message, /store A .*unreadable/);
 });
 
+test('a value that was read can be set again once it has gone', async () => {
+  const store = new MemoryStore();
+  const cache = new Cache([store]);
+  await cache.set(key, 1);
+  for (const lose of [() => cache.clear(), () => store.clear() ?? cache.get(key)]) {
+    await cache.get(key);
+    await lose();
+    await cache.set(key, 1);
+    assert.equal(store.get(key), 1);
+  }
+});
+
+test('a slow back-fill undoes neither a later set nor a clear', async () => {
+  for (const expected of ['new', null]) {
+    const [near, far] = [new MemoryStore(), new MemoryStore()];
+    far.set(key, 'old');
+    const set = async (key, value) => {
+      if (value === 'old') await new Promise(setImmediate);
+      near.set(key, value);
+    };
+    const cache = new Cache([{ get: (key) => near.get(key), set, clear: () => near.clear() }, far]);
+    await cache.get(key);
+    await (expected ? cache.set(key, expected) : cache.clear());
+    await cache.flush();
+    assert.equal(await cache.get(key), expected);
+  }
+});
+
 test('MemoryStore drops the least recently used, and keeps copies', () => {
   const store = new MemoryStore({ maxSize: 3000 });
   const value = Buffer.alloc(1000, 1);
