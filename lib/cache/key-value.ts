@@ -3,6 +3,7 @@ import { deserialize, serialize } from 'node:v8';
 import { FarmError, messageOf } from '../errors.js';
 import * as is from '../options.js';
 import { DiskStore, type DiskStoreOptions, defaultCacheDir, diskRules } from './disk-store.js';
+import { readSerialized } from './serialized.js';
 
 /** Apart from a farm's entries in the same folder, so that neither evicts or clears the other's. */
 const FOLDER = 'farm-key-value-v1';
@@ -26,6 +27,7 @@ interface Stored {
 export class KeyValueCache {
   readonly #store: DiskStore<Buffer | null>;
   readonly #ttl: number;
+  /** A write takes its key out, since what was being computed before it is out of date. */
   readonly #computing = new Map<string, Promise<Buffer>>();
 
   constructor(options: KeyValueOptions = {}) {
@@ -41,7 +43,9 @@ export class KeyValueCache {
   }
 
   async set(key: string, value: unknown, ttl?: number | KeyValueSetOptions): Promise<void> {
-    await this.#write(key, encode(key, value, this.#lifeOf(ttl)));
+    const bytes = encode(key, value, this.#lifeOf(ttl));
+    this.#computing.delete(key);
+    await this.#write(key, bytes);
   }
 
   /** The milliseconds that the value has left, which may be Infinity, or undefined if there is none. */
@@ -51,10 +55,12 @@ export class KeyValueCache {
   }
 
   async del(key: string): Promise<void> {
+    this.#computing.delete(key);
     if (this.#read(key)) await this.#write(key, null);
   }
 
   reset(): Promise<void> {
+    this.#computing.clear();
     return this.#store.clear();
   }
 
@@ -68,17 +74,21 @@ export class KeyValueCache {
     const life = this.#lifeOf(ttl);
     const stored = this.#read(key);
     if (stored) return stored.value as Value;
-    const computeAndSet = async (): Promise<Buffer> => {
-      const bytes = encode(key, await compute(), life);
-      await this.#write(key, bytes);
-      return bytes;
-    };
-    if (!this.#computing.has(key))
-      this.#computing.set(
-        key,
-        computeAndSet().finally(() => this.#computing.delete(key)),
-      );
-    return deserialize(Buffer.from((await this.#computing.get(key)) as Buffer)).value;
+    const bytes = await (this.#computing.get(key) ??
+      this.#compute(key, async () => encode(key, await compute(), life)));
+    return deserialize(Buffer.from(bytes)).value;
+  }
+
+  #compute(key: string, make: () => Promise<Buffer>): Promise<Buffer> {
+    const isCurrent = (): boolean => this.#computing.get(key) === computing;
+    const computing: Promise<Buffer> = make()
+      .then(async (bytes) => {
+        if (isCurrent()) await this.#write(key, bytes);
+        return bytes;
+      })
+      .finally(() => isCurrent() && this.#computing.delete(key));
+    this.#computing.set(key, computing);
+    return computing;
   }
 
   #lifeOf(ttl: number | KeyValueSetOptions | undefined): number {
@@ -89,8 +99,7 @@ export class KeyValueCache {
 
   #read(key: string): Stored | undefined {
     this.#store.refresh();
-    const bytes = this.#store.get(keyOf(key));
-    const stored: Stored | undefined = bytes ? deserialize(bytes) : undefined;
+    const stored = readSerialized<Stored>(this.#store.get(keyOf(key)));
     return stored && stored.expires > Date.now() ? stored : undefined;
   }
 

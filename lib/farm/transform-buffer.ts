@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
 import { DiskStore, defaultCacheDir } from '../cache/disk-store.js';
 import { stableHash } from '../cache/keys.js';
+import { readSerialized } from '../cache/serialized.js';
 import { FarmError } from '../errors.js';
 import { sha256 } from '../hash/sha256.js';
 import * as is from '../options.js';
@@ -52,17 +53,21 @@ export async function transformBuffer<Settings = undefined, Metadata = undefined
     flights: new Flights<Buffer>(),
   };
   caches.set(dir, { store, flights });
-  const key = sha256('transformBuffer 1', stableHash(job.transformMetadata), job.input);
+  const { transformMetadata } = job;
+  const settings = stableHash(transformMetadata);
+  const key = sha256('transformBuffer 1', settings, job.input);
+  const id = key.toString('latin1');
+  const stored = flights.has(id) ? undefined : readSerialized<BufferResult<Metadata>>(store.get(key));
+  if (stored) return stored;
 
   function* produce(): Steps<Buffer> {
-    const stored = store.get(key);
-    if (stored) return stored;
     const bytes = encode(yield* wait(make(job)));
-    store.set(key, bytes);
+    // Settings that changed during the run may have given an output that is not this key's.
+    if (stableHash(transformMetadata).equals(settings)) store.set(key, bytes);
     return bytes;
   }
   // A copy, because Buffers come out as views of it and callers who shared a run must not share them.
-  return deserialize(Buffer.from(await flights.join(key.toString('latin1'), undefined, produce)));
+  return deserialize(Buffer.from(await flights.join(id, undefined, produce)));
 }
 
 async function make<Settings, Metadata>(job: BufferJob<Settings, Metadata>): Promise<BufferResult<Metadata>> {

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
 import { test } from 'node:test';
 import { transformBuffer } from 'transform-farm';
-import { DiskStore, KeyValueCache } from 'transform-farm/cache';
+import { DiskStore, KeyValueCache, stableHash } from 'transform-farm/cache';
 import { project } from '../support/project.mjs';
 
 test('values with Buffers inside are shared with other processes, both ways', async (t) => {
@@ -72,4 +73,54 @@ test('transformBuffer runs once for the same bytes and metadata', async (t) => {
   await assert.rejects(run('c', {}, { transformFn: () => 'text' }), /must return a Buffer/);
   await assert.rejects(run('c', {}, { input: undefined }), /"input" must be a Buffer/);
   await new DiskStore({ dir: p.root }).clear();
+});
+
+test('a wrap under way undoes no set, del or reset', async (t) => {
+  const cache = new KeyValueCache({ dir: project(t).root });
+  for (const method of ['del', 'reset', 'set']) {
+    let finish;
+    const wrapped = cache.wrap(
+      'key',
+      () =>
+        new Promise((resolve) => {
+          finish = resolve;
+        }),
+    );
+    await cache[method]('key', 'new');
+    finish('old');
+    assert.deepEqual([await wrapped, await cache.get('key')], ['old', method === 'set' ? 'new' : undefined]);
+  }
+});
+
+test('a value in the format of a later Node is a miss', async (t) => {
+  const p = project(t);
+  const later = Buffer.of(0xff, 0x7f, 0x30);
+  new DiskStore({ dir: p.at('farm-key-value-v1') }).set(Buffer.from('key', 'utf16le'), later);
+  assert.equal(await new KeyValueCache({ dir: p.root }).wrap('key', () => 1), 1);
+
+  const input = Buffer.from('a');
+  const store = new DiskStore({ dir: p.root });
+  p.defer(() => store.clear());
+  store.set(
+    createHash('sha256').update('transformBuffer 1').update(stableHash(undefined)).update(input).digest(),
+    later,
+  );
+  assert.deepEqual((await transformBuffer({ input, transformFn: (bytes) => bytes, cacheDir: p.root })).output, input);
+  assert.equal((await store.stats()).entries, 1);
+});
+
+test('transformBuffer stores nothing for metadata that changed during the run', async (t) => {
+  const p = project(t);
+  p.defer(() => new DiskStore({ dir: p.root }).clear());
+  const transformFn = async (_, settings) => {
+    await null;
+    return Buffer.of(settings.width);
+  };
+  const run = (transformMetadata) =>
+    transformBuffer({ input: Buffer.of(), transformMetadata, transformFn, cacheDir: p.root });
+  const settings = { width: 1 };
+  const first = run(settings);
+  settings.width = 2;
+  await first;
+  assert.deepEqual((await run({ width: 1 })).output, Buffer.of(1));
 });
