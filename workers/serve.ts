@@ -147,7 +147,7 @@ export function serve(host: Host): JobLoop {
     },
     messageParent(message) {
       try {
-        sendValue(message, (value) => ['message', encodeFrame(value)]);
+        sendValue(message, (value) => ['message', encodeFrame(['value', value])]);
       } catch (error) {
         throw unsendable('messageParent()', 'message', message, error);
       }

@@ -2,6 +2,9 @@ import { types } from 'node:util';
 import { DefaultDeserializer, DefaultSerializer } from 'node:v8';
 import type { Unreadable } from './protocol.js';
 
+/** A name, then what goes with it. A user's value is never a message by itself. */
+export type Tagged = readonly [type: string, ...values: unknown[]];
+
 const HEADER = Buffer.alloc(4);
 
 /** The first byte of V8's serialization, which no JSON starts with. */
@@ -14,7 +17,7 @@ const MAX_JSON_STRING = 256;
  * V8's serializer costs more than a tiny call does, so a small message that JSON holds exactly goes as JSON.
  * Between threads that are `sharing` memory, it throws for shared memory too, which a frame would copy.
  */
-export function encodeFrame(message: unknown, sharing: boolean = false): Buffer {
+export function encodeFrame(message: Tagged, sharing: boolean = false): Buffer {
   if (!sharing && isSmallJson(message)) {
     const frame = Buffer.from(`0000${JSON.stringify(message)}`);
     frame.writeUInt32LE(frame.length - HEADER.length);
@@ -29,7 +32,7 @@ export function encodeFrame(message: unknown, sharing: boolean = false): Buffer 
   return frame;
 }
 
-export function decodeFrame(frame: Buffer): unknown {
+export function decodeFrame(frame: Buffer): Tagged {
   if (frame[HEADER.length] !== V8_MARK) return JSON.parse(frame.toString('utf8', HEADER.length));
   const deserializer = new FrameDeserializer(frame.subarray(HEADER.length));
   deserializer.readHeader();
@@ -79,8 +82,8 @@ export function frameReader<Message>(receive: (message: Message | Unreadable) =>
 }
 
 /** Whether a message is small, and JSON holds it exactly. */
-export function isSmallJson(message: unknown): boolean {
-  if (!Array.isArray(message) || (message[0] === 'calls' && message[4].length > 1)) return false;
+export function isSmallJson(message: Tagged): boolean {
+  if ('toJSON' in message || (message[0] === 'calls' && (message[4] as unknown[]).length > 1)) return false;
   const seen: unknown[] = [];
   for (let index = 1; index < message.length; index++) if (!fitsJson(message[index], seen)) return false;
   return true;

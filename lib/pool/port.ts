@@ -1,5 +1,6 @@
+import { types } from 'node:util';
 import threads, { type MessagePort, type TransferListItem } from 'node:worker_threads';
-import { encodeFrame, readFrame } from './frames.js';
+import { encodeFrame, readFrame, type Tagged } from './frames.js';
 import type { Unreadable } from './protocol.js';
 
 /** Structured cloning turns a Buffer into a Uint8Array but keeps identity, so Buffers are listed beside the message. */
@@ -8,21 +9,31 @@ interface WithBuffers<Message> {
   buffers: Uint8Array[];
 }
 
+interface Contents {
+  views: ArrayBufferView[];
+  /** It may hold an object, such as a Blob, whose state a port can clone and a frame would drop. */
+  hasOpaque: boolean;
+}
+
 const MESSAGES_PER_EVENT = 256;
+
+/** How V8 writes an object without properties, and so, in newer versions of Node, a Blob. */
+const EMPTY_OBJECT = Buffer.from('o{\0');
 
 /** Node 20 has no such test, and copies the memory that small Buffers share where later versions refuse to move it. */
 const isPinned: (item: unknown) => boolean = Reflect.get(threads, 'isMarkedAsUntransferable') ?? (() => false);
 
-export function post(port: MessagePort, message: readonly unknown[], transfer?: readonly TransferListItem[]): void {
+export function post(port: MessagePort, message: Tagged, transfer?: readonly TransferListItem[]): void {
   if (transfer === undefined && message.every(isPrimitive)) return void port.postMessage(message);
   // A frame keeps Buffers without a walk through the message, and holds just a slice, not all that it was cut from.
   const inBatch = message[0] === 'calls' && (message[4] as unknown[]).length > 1;
   const moved = transfer?.filter((item) => !isPinned(item));
-  const views = inBatch ? undefined : findViews(message);
-  const hasSlices = views?.some((view) => view.byteLength !== view.buffer.byteLength);
+  let contents = inBatch ? undefined : findContents(message);
+  const hasSlices = contents?.views.some((view) => view.byteLength !== view.buffer.byteLength);
   const frame = !moved?.length && (inBatch || hasSlices) ? tryFrame(message) : undefined;
-  if (frame) return void port.postMessage(frame, [frame.buffer as ArrayBuffer]);
-  const buffers = (views ?? findViews(message)).filter(Buffer.isBuffer);
+  if (inBatch && frame?.includes(EMPTY_OBJECT)) contents = findContents(message);
+  if (frame && !contents?.hasOpaque) return void port.postMessage(frame, [frame.buffer as ArrayBuffer]);
+  const buffers = (contents ?? findContents(message)).views.filter(Buffer.isBuffer);
   port.postMessage(buffers.length === 0 ? message : { message, buffers }, moved);
 }
 
@@ -66,7 +77,7 @@ function isPrimitive(value: unknown): boolean {
   return typeof value !== 'object' || value === null;
 }
 
-function tryFrame(message: unknown): Buffer | undefined {
+function tryFrame(message: Tagged): Buffer | undefined {
   try {
     return encodeFrame(message, true);
   } catch {
@@ -78,7 +89,8 @@ function tryFrame(message: unknown): Buffer | undefined {
 // Remembering every object costs more than the rest of the walk, so only a long walk guards against cycles.
 const UNGUARDED_STEPS = 4096;
 
-function findViews(message: object): ArrayBufferView[] {
+function findContents(message: object): Contents {
+  let hasOpaque = false;
   const views: ArrayBufferView[] = [];
   const stack = [message];
   let seen: Set<object> | undefined;
@@ -97,7 +109,17 @@ function findViews(message: object): ArrayBufferView[] {
     if (Array.isArray(value) || value instanceof Set) value.forEach(visit);
     else if (ArrayBuffer.isView(value)) views.push(value);
     else if (value instanceof Map) [...value].forEach(visit);
-    else Object.values(value).forEach(visit);
+    else {
+      const members = Object.values(value);
+      members.forEach(visit);
+      hasOpaque ||= members.length === 0 && isOpaque(value);
+    }
   }
-  return views;
+  return { views, hasOpaque };
+}
+
+function isOpaque(empty: object): boolean {
+  const prototype = Object.getPrototypeOf(empty);
+  if (prototype === Object.prototype || prototype === null) return false;
+  return !(types.isDate(empty) || types.isRegExp(empty) || types.isNativeError(empty) || types.isArrayBuffer(empty));
 }

@@ -189,7 +189,7 @@ export class Worker {
   #deliver(frame: Buffer): void {
     const call = this.line[0];
     try {
-      if (call && !call.settled) call.options.onMessage?.(decodeFrame(frame));
+      if (call && !call.settled) call.options.onMessage?.(decodeFrame(frame)[1]);
     } catch (error) {
       this.#events.answered(call as Call, false, error, 0);
     }

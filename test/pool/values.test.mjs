@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { createSecretKey } from 'node:crypto';
 import { test } from 'node:test';
 import { MessageChannel } from 'node:worker_threads';
 import fc from 'fast-check';
@@ -117,6 +118,22 @@ for (const runtime of RUNTIMES) {
     }
   });
 
+  test(`${runtime}: a message that is an array arrives as it was`, async (t) => {
+    const { inWorker } = setUp(t, { runtime });
+    const sent = [
+      [new Map([[1, 2]])],
+      [1n],
+      [undefined],
+      ['calls'],
+      [Buffer.from('a'), 1],
+      Object.assign([1], { a: 2 }),
+    ];
+    const seen = [];
+    const job = (messages) => messages.map((message) => require('transform-farm').messageParent(message));
+    await inWorker(job, [sent], { onMessage: (message) => seen.push(message) });
+    assert.deepEqual(seen, sent);
+  });
+
   test(`${runtime}: messages reach their own call, in order and before its result`, async (t) => {
     const { inWorker } = setUp(t, { runtime, workers: 2 });
     const job = async (index) => {
@@ -140,6 +157,15 @@ for (const runtime of RUNTIMES) {
 }
 
 for (const runtime of ISOLATED) {
+  test(`${runtime}: a worker that gives arrays a toJSON still answers`, async (t) => {
+    const { inWorker } = setUp(t, { runtime, timeout: 10_000 });
+    const job = (index) => {
+      Array.prototype.toJSON = () => 'mine';
+      return index;
+    };
+    assert.deepEqual(await Promise.all(times(200, (index) => inWorker(job, [index]))), times(200, Number));
+  });
+
   test(`${runtime}: what user code posts to its parent does not disturb the answers`, async (t) => {
     const { inWorker } = setUp(t, { runtime });
     const job = (index) => {
@@ -162,6 +188,40 @@ test('threads share a SharedArrayBuffer and take a MessagePort, beside pooled Bu
   const heard = new Promise((resolve) => port1.once('message', resolve));
   await inWorker((port, bytes) => port.postMessage(String(bytes)), [port2, Buffer.from('hi')], { transfer: [port2] });
   assert.equal(await heard, 'hi');
+});
+
+test('what only threads can clone arrives in a batch too, and beside a slice', async (t) => {
+  const { pool } = setUp(t, { runtime: 'thread' });
+  const wasm = new WebAssembly.Module(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0));
+  for (const value of [new Blob(['a']), createSecretKey(Buffer.alloc(8)), wasm, new SharedArrayBuffer(4)]) {
+    for (const [back, bytes] of await Promise.all(times(100, () => pool.run('echo', [[value, Buffer.from('a')]])))) {
+      assert.equal(String(back), String(value));
+      assert.deepEqual(bytes, Buffer.from('a'));
+    }
+  }
+});
+
+test("a thread's small answers, large ones and messages keep their order, over many times the ring's size", async (t) => {
+  const { inWorker } = setUp(t, { runtime: 'thread' });
+  const job = (index) => {
+    if (index % 700 === 350) require('transform-farm').messageParent(index);
+    return `${index}é😀\ud800${'€'.repeat(index % 700 === 699 ? 30_000 : index % 241)}`;
+  };
+  const seen = [];
+  const expected = [];
+  // Rounds let the parent catch up, which is when the thread goes back to the ring.
+  for (let first = 0; first < 4000; first += 200) {
+    const calls = times(200, (step) => {
+      const index = first + step;
+      if (index % 700 === 350) expected.push([index, index]);
+      expected.push(`${index}é😀\ud800${'€'.repeat(index % 700 === 699 ? 30_000 : index % 241)}`);
+      // An answer is heard through a promise, so a message waits as long.
+      const onMessage = (message) => queueMicrotask(() => seen.push([index, message]));
+      return inWorker(job, [index], { onMessage }).then((answer) => seen.push(answer));
+    });
+    await Promise.all(calls);
+  }
+  assert.deepEqual(seen, expected);
 });
 
 test('a call whose memory has moved to a thread is not retried', async (t) => {
