@@ -32,6 +32,8 @@ export interface HostResult {
 export class Transforms {
   readonly #setup: HostSetup;
   #router: Router | undefined;
+  /** The host's, or the config's once that is loaded. */
+  #root = '';
   #loading: Promise<LoadedConfig> | undefined;
   /** Warnings come as events, each just before the result that it is about. */
   #warnings: { filename: string | undefined; message: string }[] = [];
@@ -107,6 +109,7 @@ export class Transforms {
     const { config } = canWait ? yield* wait(this.#loading as Promise<LoadedConfig>) : findAndLoadSync(where);
     const merged = mergeConfig({ root }, config, typeof farm === 'object' ? anchorConfig(farm, root) : undefined);
     this.#hasRoutes = Boolean(merged.routes?.length);
+    this.#root = merged.root ?? root;
     this.#router ??= new Router(this.#setup.adjust?.(merged) ?? merged, (created) =>
       created.on('warning', ({ filename, message }) => this.#warnings.push({ filename, message })),
     );
@@ -120,7 +123,7 @@ export class Transforms {
       this.#warnings.push({ filename: undefined, message });
     }
     const { transformInProcess } = require('./in-process.js') as typeof import('./in-process.js');
-    return yield* transformInProcess(job, this.#setup.root, canWait);
+    return yield* transformInProcess(job, this.#root, canWait);
   }
 
   /** One that is about no file goes with the next result. */

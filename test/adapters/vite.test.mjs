@@ -182,10 +182,12 @@ test('Vitest in watch mode runs a test again after a plugin edit', WAITS, async 
   const states = [];
   const onTestRunEnd = (_modules, _errors, state) => states.push(state) && state === 'passed' && onPass();
   const vitest = await createVitest('test', { root: app.root, watch: true, reporters: [{ onTestRunEnd }] });
-  app.defer(() => vitest.close());
+  app.defer(async () => {
+    await vitest.close();
+    // Vitest sets it for each run that was meant to fail.
+    process.exitCode = undefined;
+  });
   await vitest.start();
-  // Vitest sets it for the run that was meant to fail.
-  process.exitCode = undefined;
   await editUntil(() => app.write({ 'stamp.cjs': stampPlugin(`'first'`) }), passed);
   assert.equal(states[0], 'failed');
 });

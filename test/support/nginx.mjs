@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
+import { isCI } from './project.mjs';
 
 const DOCUMENTED_ADDRESS = '127.0.0.1:8080';
 
@@ -12,7 +13,7 @@ export const nginxPath = [...(process.env.PATH ?? '').split(path.delimiter), '/u
   .find((file) => fs.existsSync(file));
 
 /** The options of a test that needs nginx. In CI it is never skipped, so that it fails without one. */
-export const needsNginx = { skip: !nginxPath && process.env.CI !== 'true' && 'nginx is not installed' };
+export const needsNginx = { skip: !nginxPath && !isCI && 'nginx is not installed' };
 
 /** Starts nginx on loopback with the config in docs/remote-cache.md. Only `writeEndpoint` has a writer's login. */
 export async function startNginx() {

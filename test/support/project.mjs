@@ -4,6 +4,10 @@ import os from 'node:os';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 
+export const isCI = process.env.CI === 'true';
+// Many tools colour their output when they see this, Babel's code frames among them.
+delete process.env.CI;
+
 export const repo = path.resolve(fileURLToPath(import.meta.url), '../../..');
 
 /**

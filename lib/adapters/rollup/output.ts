@@ -28,19 +28,24 @@ export function createOutputPlugin(name: string, options: OutputOptions): Plugin
     async renderChunk(source, chunk, { format }) {
       if (!accepts(chunk.name)) return null;
       const isEsm = format === 'es';
-      const { result, warnings } = await transforms.transform({
-        // A job needs a path and a chunk has none. Babel calls such code "unknown", as in the name of a UMD global.
-        filename: typeof babel.filename === 'string' ? babel.filename : join(chunk.name, 'unknown'),
-        source,
-        unrouted: true,
-        options: {
-          configFile: false,
-          babelrc: babel.filename !== undefined,
-          sourceType: isEsm ? 'module' : 'script',
-          ...babel,
-          caller: { supportsStaticESM: isEsm, ...(babel.caller as object) },
-        },
-      });
+      const { result, warnings } = await transforms
+        .transform({
+          // A job needs a path and a chunk has none. Babel calls such code "unknown", as in the name of a UMD global.
+          filename: typeof babel.filename === 'string' ? babel.filename : join(chunk.name, 'unknown'),
+          source,
+          unrouted: true,
+          options: {
+            configFile: false,
+            babelrc: babel.filename !== undefined,
+            sourceType: isEsm ? 'module' : 'script',
+            ...babel,
+            caller: { supportsStaticESM: isEsm, ...(babel.caller as object) },
+          },
+        })
+        .catch((error) => {
+          for (const path of error?.watchFiles ?? []) this.addWatchFile(path);
+          throw error;
+        });
       for (const warning of warnings) this.warn(warning);
       for (const path of result.watchFiles) this.addWatchFile(path);
       return result.ignored ? null : outputOf(result);
