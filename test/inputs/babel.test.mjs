@@ -133,7 +133,7 @@ const CHANGES = {
     {
       ...uses('./plugin.cjs'),
       'plugin.cjs': `${plugin('value', 'const value = require("node:child_process").execSync("cat data");')}
-module.exports = (api) => { api.cache(true); api.addExternalDependency(__dirname + '/data'); return plugin(); };`,
+module.exports = (api) => { api.cache.using(() => String(value)); api.addExternalDependency(__dirname + '/data'); return plugin(); };`,
       data: '1',
     },
     { files: { data: '2' } },
@@ -171,7 +171,9 @@ describe('Babel', { concurrency: 2 }, () => {
   test('touched files, unrelated variables and another folder are all hits', async (t) => {
     const first = babelProject(t, preset);
     await first.build({ TERM: 'xterm' });
-    const moved = project(t).at('deeper/checkout');
+    // Linked packages that share a folder with the root are expected to move with it, so the depth must then stay.
+    const isNear = first.root.split(path.sep)[1] === repo.split(path.sep)[1];
+    const moved = project(t).at(isNear ? '' : 'deeper/checkout');
     fs.cpSync(first.root, moved, { recursive: true, verbatimSymlinks: true });
     const env = {
       TERM: 'dumb',
