@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
+import path from 'node:path';
 import { describe, test } from 'node:test';
 import { farmProject } from '../support/farm.mjs';
 import { project, repo } from '../support/project.mjs';
