@@ -7,6 +7,8 @@ import { race } from '../harness/race.mjs';
 import { againstBestPeer } from '../harness/targets.mjs';
 
 const script = fileURLToPath(new URL('../contestants/store.cjs', import.meta.url));
+/** A farm gives its stores Buffers. Metro gives them JSON values, which each store must stringify and parse. */
+const FORMS = ['Buffers', 'JSON values'];
 const LIBRARIES = [
   { library: 'transform-farm', name: 'DiskStore', role: 'ours' },
   { library: 'metro-cache', name: "metro-cache's FileStore", role: 'peer', must: 2 },
@@ -18,12 +20,12 @@ export default async function* store({ rounds, files, workers = 2 }) {
   const expected = await saveResults(project, workers);
 
   // Reading checks what the last round wrote.
-  for (const action of ['write', 'read']) {
+  for (const [form, action] of FORMS.flatMap((each) => ['write', 'read'].map((verb) => [each, verb]))) {
     const contestants = LIBRARIES.map(({ library, name, role }) => ({
       name,
       role,
       script,
-      args: [JSON.stringify({ library, action, dir: project.at(`stores/${library}`) })],
+      args: [JSON.stringify({ library, action, form, dir: project.at(`stores/${library}`) })],
       cwd: project.root,
       before: () => action === 'write' && project.remove(`stores/${library}`),
       check: (run) => action === 'read' && checkOutput(run, run.report.checksums, expected),
@@ -32,9 +34,9 @@ export default async function* store({ rounds, files, workers = 2 }) {
     const [ours, ...peers] = rows;
     const targets = peers.map((peer, index) => againstBestPeer([ours, peer], { must: LIBRARIES[index + 1].must }));
     yield {
-      title: `${action} the results of ${project.description}, from opening the store to the end of its flush`,
+      title: `${action} the results of ${project.description} as ${form}, from opening the store to the end of its flush`,
       rows,
-      targets: targets.map((target) => ({ ...target, label: `${action}: ${target.label}` })),
+      targets: targets.map((target) => ({ ...target, label: `${action} ${form}: ${target.label}` })),
     };
   }
 }

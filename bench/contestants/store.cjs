@@ -3,7 +3,8 @@ const { createHash } = require('node:crypto');
 const fs = require('node:fs');
 const { settings, consume, report } = require('./common.cjs');
 
-const { library, action, dir } = settings;
+const { library, action, form, dir } = settings;
+const asBytes = form === 'Buffers';
 /** Enough to keep the disk busy, and few enough for any limit on open files. */
 const AT_ONCE = 64;
 
@@ -21,8 +22,11 @@ const STORES = {
   cacache() {
     const cacache = require('cacache');
     return () => ({
-      get: async (key) => JSON.parse((await cacache.get(dir, key.toString('hex'))).data),
-      set: (key, value) => cacache.put(dir, key.toString('hex'), JSON.stringify(value)),
+      get: async (key) => {
+        const { data } = await cacache.get(dir, key.toString('hex'));
+        return asBytes ? data : JSON.parse(data);
+      },
+      set: (key, value) => cacache.put(dir, key.toString('hex'), asBytes ? value : JSON.stringify(value)),
     });
   },
 };
@@ -30,7 +34,11 @@ const STORES = {
 async function measure() {
   const open = STORES[library]();
   const results = Object.entries(JSON.parse(fs.readFileSync('results.json', 'utf8')));
-  const jobs = results.map(([name, value]) => ({ name, value, key: createHash('sha256').update(name).digest() }));
+  const jobs = results.map(([name, value]) => ({
+    name,
+    value: asBytes ? Buffer.from(JSON.stringify(value)) : value,
+    key: createHash('sha256').update(name).digest(),
+  }));
   const queue = jobs.values();
 
   const start = performance.now();
@@ -45,7 +53,7 @@ async function measure() {
   await store.flush?.();
   const figure = performance.now() - start;
 
-  for (const { name, read } of jobs) if (read) consume(name, read);
+  for (const { name, read } of jobs) if (read) consume(name, asBytes ? JSON.parse(read) : read);
   report({ figure });
 }
 

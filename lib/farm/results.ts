@@ -91,7 +91,7 @@ export class Results {
 
   *#holds(layer: Layer, ids: readonly string[], canWait: boolean): Steps<boolean> {
     for (const id of ids) {
-      yield* this.#loadChain(layer, id, canWait);
+      if (!this.#checker.isJudged(id)) yield* this.#loadChain(layer, id, canWait);
       if (!this.#checker.holds(id)) return false;
     }
     return true;
@@ -129,8 +129,10 @@ export class Results {
     const hasSet = this.#hasSet.get(layer) as Map<string, number>;
     const now = performance.now();
     const trustedSince = now - (layer.isAsync ? REMOTE_TRUST_MS : LOCAL_TRUST_MS);
+    const isTrusted = (id: string): boolean => (hasSet.get(id) ?? -Infinity) > trustedSince;
     for (const id of ids) {
-      for (const set of this.#checker.chain(id, (other) => (hasSet.get(other) ?? -Infinity) > trustedSince)) {
+      if (isTrusted(id)) continue;
+      for (const set of this.#checker.chain(id, isTrusted)) {
         hasSet.set(set.id, now);
         if (!runSync(layer.read(setKey(set.id), isObject, false))) layer.write(setKey(set.id), set);
       }

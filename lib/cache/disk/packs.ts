@@ -9,7 +9,7 @@ import { DamageError, encodeTable, isTableName, type Row, readExactly, Table, ta
 
 /** Loading cacache takes longer than a small build, so a pack below this size is a plain file until it is merged. */
 const MAX_LOOSE_BYTES = 256 * 1024;
-const MAX_OPEN_PACKS = 4;
+const MAX_OPEN_PACKS = 8;
 /** How often a step is tried that another process's cleaning can get in the way of. */
 export const ATTEMPTS = 4;
 
@@ -97,7 +97,7 @@ export class Packs {
 
   /** The row's record, unless it is damaged or gone. */
   read({ table, offset, length }: Row): Buffer | undefined {
-    const file = join(this.folder, table.packPath);
+    const file = this.folder + sep + table.packPath;
     const record = this.#guard(table.name, () => readExactly(this.#descriptor(table, file), offset, length, file));
     if (record === undefined || isIntact(record)) return record;
     this.#report(new DamageError(`an entry in ${file} is damaged`));

@@ -19,15 +19,17 @@ export interface Entry {
 
 export function encodeRecord(key: Buffer, value: unknown, compress: boolean): Buffer {
   const isBytes = value instanceof Uint8Array;
-  const plain = isBytes ? value : Buffer.from(JSON.stringify(value) ?? 'null');
+  const plain = isBytes ? value : (JSON.stringify(value) ?? 'null');
+  const plainBytes = Buffer.byteLength(plain);
   const deflated =
-    compress && plain.length >= MIN_COMPRESSED_BYTES ? zlib().deflateRawSync(plain, { level: 1 }) : plain;
-  const body = deflated.length < plain.length ? deflated : plain;
-  const record = Buffer.allocUnsafe(KEY_START + key.length + body.length);
+    compress && plainBytes >= MIN_COMPRESSED_BYTES ? zlib().deflateRawSync(plain, { level: 1 }) : undefined;
+  const body = deflated && deflated.length < plainBytes ? deflated : plain;
+  const record = Buffer.allocUnsafe(KEY_START + key.length + (body === plain ? plainBytes : body.length));
   record[8] = (isBytes ? 0 : IS_JSON) | (body === plain ? 0 : IS_DEFLATED);
   record.writeUInt32LE(key.length, 9);
   record.set(key, KEY_START);
-  record.set(body, KEY_START + key.length);
+  if (typeof body === 'string') record.write(body, KEY_START + key.length);
+  else record.set(body, KEY_START + key.length);
   record.writeBigUInt64LE(xxhash(record.subarray(8)));
   return record;
 }
