@@ -94,6 +94,8 @@ export class Scheduler {
       this.#backlog.add(call);
       // The first call leaves at once. Those made in the same tick are then seen, ordered and batched together.
       if (this.#backlog.size === 1) this.#feedIdle();
+      // A worker that it must wait for can start while the caller goes on.
+      if (this.#backlog.size === 1) this.#startWorkers();
       this.#dispatchSoon();
     });
   }

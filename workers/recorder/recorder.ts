@@ -21,7 +21,7 @@ const MIN_SCRATCH_LIMIT = 64;
 interface Seen {
   input: Input;
   /** For a path: asks again. */
-  look: (() => string) | undefined;
+  look: ((expected?: string) => string) | undefined;
   shared: boolean;
 }
 
@@ -54,6 +54,7 @@ export class Recorder {
   readonly #ofJob = new Set<Seen>();
   /** What was read since the last check, each file with its stamp at the time. */
   readonly #touched = new Map<Seen, [path: string, stamp: string] | undefined>();
+  #lastOwn: { inputs: Input[]; id: string | null } = { inputs: [], id: null };
   readonly #written = new Set<string>();
   readonly #scratchFolders = new Set<string>();
   #scratchLimit = MIN_SCRATCH_LIMIT;
@@ -68,7 +69,7 @@ export class Recorder {
   notePath(kind: PathKind, path: string, forJob: boolean = false): string {
     let seen = this.#seen.get(`${kind} ${path}`);
     if (seen === undefined || !this.#touched.has(seen)) {
-      const look = (): string => unrecorded(() => this.#observer.observe(kind, path));
+      const look = (expected?: string): string => unrecorded(() => this.#observer.observe(kind, path, expected));
       if (this.#isOwn(path)) return look();
       const stamp = kind === 'file' ? this.#stamp(path) : undefined;
       const state = look();
@@ -130,7 +131,7 @@ export class Recorder {
   verify(): void {
     for (const [seen, stamped] of this.#touched) {
       if (stamped && this.#stamp(stamped[0]) !== stamped[1]) this.outdated = true;
-      if (seen.look?.() !== seen.input[2]) this.outdated = true;
+      if (seen.look?.(seen.input[2]) !== seen.input[2]) this.outdated = true;
     }
     this.#touched.clear();
   }
@@ -146,7 +147,11 @@ export class Recorder {
     };
     if (this.#newlyShared.length > 0) this.#tip = close(this.#tip, withoutImplied(this.#newlyShared));
     const own = [...this.#ofJob].filter((seen) => !seen.shared).map((seen) => seen.input);
-    const inputs = [this.#tip, own.length > 0 ? close(null, own) : null].filter((id) => id !== null);
+    // Neighbouring files have the same lookups, and naming a set takes a sort and a hash.
+    const isAsBefore =
+      own.length === this.#lastOwn.inputs.length && own.every((input, at) => input === this.#lastOwn.inputs[at]);
+    if (!isAsBefore) this.#lastOwn = { inputs: own, id: own.length > 0 ? close(null, [...own]) : null };
+    const inputs = [this.#tip, this.#lastOwn.id].filter((id) => id !== null);
     this.#newlyShared = [];
     this.#ofJob.clear();
     this.#written.clear();

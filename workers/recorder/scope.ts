@@ -44,10 +44,11 @@ export function callerFile(ownFolder: string = __dirname): string {
     Error.stackTraceLimit = 10;
     Error.captureStackTrace(holder);
     // While Node formats another stack it passes by prepareStackTrace, and gives text.
-    const files = Array.isArray(holder.stack)
-      ? holder.stack.map((site) => site.getFileName() ?? site.getEvalOrigin())
-      : [];
-    return files.find((file) => file && !file.startsWith(ownFolder))?.replaceAll('\\', '/') ?? '';
+    for (const site of Array.isArray(holder.stack) ? holder.stack : []) {
+      const file = site.getFileName() ?? site.getEvalOrigin();
+      if (file && !file.startsWith(ownFolder)) return file.replaceAll('\\', '/');
+    }
+    return '';
   } finally {
     Error.prepareStackTrace = prepareStackTrace;
     Error.stackTraceLimit = stackTraceLimit;
