@@ -1,5 +1,7 @@
-/** Enough to keep every worker's batches full, and few enough that memory does not grow with the project. */
-const MAX_JOBS = 256;
+import { availableParallelism } from 'node:os';
+
+/** Enough to keep every worker fed, and few enough that a job's buffers are garbage before they reach the old heap. */
+const MAX_JOBS = Math.max(32, availableParallelism() * 8);
 const MAX_BYTES = 8 * 1024 * 1024;
 const JOBS_PER_TURN = 16;
 
