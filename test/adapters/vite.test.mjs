@@ -4,7 +4,6 @@ import { test } from 'node:test';
 import theirs from '@rollup/plugin-babel';
 import ours from 'transform-farm/vite';
 import { build, createLogger, createServer } from 'vite';
-import { createVitest } from 'vitest/node';
 import { repo } from '../support/project.mjs';
 import { needsNode24 } from './babel8.mjs';
 import * as support from './rollup-support.mjs';
@@ -175,21 +174,23 @@ test('Vitest passes, passes again without Babel, and fails after a plugin edit',
 
 test('Vitest in watch mode runs a test again after a plugin edit', WAITS, async (t) => {
   const app = example(t, 'vite', { 'stamp.cjs': stampPlugin(`'other'`) }, ['vitest']);
-  let onPass;
-  const passed = new Promise((resolve) => {
-    onPass = resolve;
-  });
-  const states = [];
-  const onTestRunEnd = (_modules, _errors, state) => states.push(state) && state === 'passed' && onPass();
-  const vitest = await createVitest('test', { root: app.root, watch: true, reporters: [{ onTestRunEnd }] });
-  app.defer(async () => {
-    await vitest.close();
-    // Vitest sets it for each run that was meant to fail.
-    process.exitCode = undefined;
-  });
-  await vitest.start();
-  await editUntil(() => app.write({ 'stamp.cjs': stampPlugin(`'first'`) }), passed);
-  assert.equal(states[0], 'failed');
+  // In a process of its own, since Vitest sets the exit code for each run that fails or is cut short.
+  const program = `import { writeFileSync } from 'node:fs';
+import { createVitest } from 'vitest/node';
+const states = [];
+function onTestRunEnd(_modules, _errors, state) {
+  states.push(state);
+  if (state !== 'passed') return;
+  writeFileSync('first-state', states[0]);
+  process.exit(0);
+}
+const vitest = await createVitest('test', { watch: true, reporters: [{ onTestRunEnd }] });
+await vitest.start();
+// Nothing says when the watcher is ready, so the edit is made until it is seen.
+setInterval(() => writeFileSync('stamp.cjs', ${JSON.stringify(stampPlugin(`'first'`))}), 3000);`;
+  app.write({ 'watch.mjs': program });
+  await app.node(['watch.mjs']);
+  assert.equal(app.read('first-state'), 'failed');
 });
 
 test('Babel 8 builds, with bundled helpers', needsNode24, async (t) => {

@@ -125,6 +125,8 @@ function* evict(packs: Packs, limits: Limits, canWait: boolean, thorough: boolea
     for (const row of rows) {
       const newest = latest.get(row.id) as Row;
       if (!kept.has(newest) && victims.has(newest.table)) victims.add(row.table);
+      // Nor may a copy go on the strength of its twin, which another process may be dropping for the same reason.
+      if (row.written === newest.written && victims.has(row.table)) victims.add(newest.table);
     }
   }
   const moved = rows.filter((row) => kept.has(row) && victims.has(row.table));

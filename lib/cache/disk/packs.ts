@@ -11,7 +11,7 @@ import { DamageError, encodeTable, isTableName, type Row, readExactly, Table, ta
 const MAX_LOOSE_BYTES = 256 * 1024;
 const MAX_OPEN_PACKS = 8;
 /** How often a step is tried that another process's cleaning can get in the way of. */
-export const ATTEMPTS = 4;
+export const ATTEMPTS = 8;
 
 const cacache = (): typeof import('cacache') => require('cacache');
 
