@@ -8,6 +8,7 @@ import { ROOT_FACT } from '../lib/inputs/facts.js';
 import { Root } from '../lib/inputs/root.js';
 import { encodeThrown } from '../lib/pool/thrown.js';
 import { loadBabel } from './babel.js';
+import { captureOutput } from './capture.js';
 import { decodeSource } from './decode.js';
 import { findExport, findValue, loadModule } from './load.js';
 import { encodeOutput } from './output.js';
@@ -31,12 +32,14 @@ export class Session {
   readonly #recorder: Recorder;
   readonly #inline: boolean;
   readonly #transformer: Promise<Transformer>;
+  readonly #takePrinted: (() => Pick<Response, 'printed'>) | undefined;
   #queue: Promise<unknown>;
   #failedToLoad = false;
 
   constructor(assignment: Assignment) {
     this.#inline = assignment.host === hostId();
     this.#recorder = new Recorder(new Root(assignment.root));
+    this.#takePrinted = assignment.captures && !this.#inline ? captureOutput() : undefined;
     installRecorder();
     if (this.#inline) isolateModules(this.#recorder);
     this.#transformer = this.#recording(() => this.#load(assignment));
@@ -131,7 +134,8 @@ export class Session {
     }
     const outdated = recorder.outdated || this.#failedToLoad;
     const notices = [...recorder.notices];
-    return { ...outcome, ...recorded, warnings, notices, outdated, cacheable: cacheable && !outdated && !held };
+    cacheable &&= !outdated && !held;
+    return { ...outcome, ...recorded, ...this.#takePrinted?.(), warnings, notices, outdated, cacheable };
   }
 }
 

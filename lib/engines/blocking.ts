@@ -6,10 +6,12 @@ import type { OutputName } from '../pool/protocol.js';
 import { resolveSettings } from '../pool/settings.js';
 import { decodeThrown, type Thrown } from '../pool/thrown.js';
 import type { EngineJob, EngineSetup, EngineWorkers } from './engine.js';
+import type { RemoteChoice } from './select.js';
 
 export type BlockingWorkers = Omit<EngineWorkers, 'run'> & { run(request: Uint8Array, job: EngineJob): Uint8Array };
 
 export interface BridgeData {
+  engine: 'pool' | RemoteChoice;
   setup: EngineSetup;
   /** Raised once the bridge runs. */
   started: Int32Array;
@@ -33,13 +35,13 @@ export interface BridgeAnswer {
  * asynchronous, be recorded from its first import, and be replaced. A bridge thread runs the engine, and with it the
  * timeouts and retries, while this thread sleeps.
  */
-export function startBlocking(setup: EngineSetup): BlockingWorkers {
+export function startBlocking(engine: BridgeData['engine'], setup: EngineSetup): BlockingWorkers {
   // Threads refuse most flags.
   const runtime = setup.options.runtime === 'process' || setup.options.execArgv?.length ? 'process' : 'thread';
-  const options = { ...setup.options, runtime, workers: 1 } as const;
+  const options = engine === 'pool' ? ({ ...setup.options, runtime, workers: 1 } as const) : setup.options;
   const settings = resolveSettings(setup.module, options);
   const started = newFlag();
-  const workerData: BridgeData = { setup: { ...setup, options }, started };
+  const workerData: BridgeData = { engine, setup: { ...setup, options }, started };
   const execArgv = workerExecArgv({ ...settings, runtime: 'thread', execArgv: [] });
   const bridge = new Worker(require.resolve('./bridge.js'), { workerData, execArgv, env: { ...setup.env } });
   // A bridge that cannot start shows as a timeout, since this thread is asleep when the event comes.

@@ -2,10 +2,10 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { encodeThrown } from '../pool/thrown.js';
 import type { BridgeAnswer, BridgeCall, BridgeData } from './blocking.js';
-import { engine } from './pool.js';
+import { loadEngine } from './select.js';
 
-const { setup, started }: BridgeData = workerData;
-const workers = engine.start(setup);
+const { engine, setup, started }: BridgeData = workerData;
+const workers = loadEngine(engine).start(setup);
 const output: BridgeAnswer['output'] = [];
 for (const name of ['stdout', 'stderr'] as const) workers[name]?.on('data', (chunk) => output.push([name, chunk]));
 

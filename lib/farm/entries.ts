@@ -1,7 +1,7 @@
 import { DefaultDeserializer } from 'node:v8';
 import { sha256 } from '../hash/sha256.js';
 import type { Output } from '../inputs/exchange.js';
-import { createInputSet, type InputSet, isInput } from '../inputs/input.js';
+import { isId } from '../inputs/input.js';
 import { isObject } from '../options.js';
 import { joinKey, type KeyedJob } from './keys.js';
 
@@ -52,7 +52,6 @@ export function asTraced(job: KeyedJob, { transformer, options, settings }: Trac
 
 const isStrings = (value: unknown): value is string[] =>
   Array.isArray(value) && value.every((item) => typeof item === 'string');
-const isId = (value: unknown): boolean => typeof value === 'string' && /^[0-9a-f]{64}$/.test(value);
 const isIds = (value: unknown): value is string[] => Array.isArray(value) && value.length <= 8 && value.every(isId);
 
 export function isEntry(value: unknown): value is Entry {
@@ -68,16 +67,6 @@ export function isTrace(value: unknown): value is Trace {
   return (
     isObject(value) && typeof value.transformer === 'string' && [value.key, value.options, value.settings].every(isId)
   );
-}
-
-export function isSetWithId(id: string): (value: unknown) => value is InputSet {
-  return (value): value is InputSet =>
-    isObject(value) &&
-    (value.parent === null || isId(value.parent)) &&
-    Array.isArray(value.inputs) &&
-    value.inputs.every(isInput) &&
-    value.id === id &&
-    createInputSet(value.parent as string | null, value.inputs).id === id;
 }
 
 /** A copy of the output that belongs to the caller alone, or undefined if the bytes hold no output. */

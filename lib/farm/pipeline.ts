@@ -1,6 +1,7 @@
 import { DiskStore, defaultCacheDir } from '../cache/disk-store.js';
 import type { Store } from '../cache/store.js';
-import type { EngineJob, EngineSetup } from '../engines/engine.js';
+import type { EngineJob } from '../engines/engine.js';
+import { createRunner, type Runs } from '../engines/select.js';
 import { EndedError } from '../errors.js';
 import { Checker } from '../inputs/checker.js';
 import type { Output as Transformed } from '../inputs/exchange.js';
@@ -12,7 +13,6 @@ import type { Entry } from './entries.js';
 import type { KeyedJob } from './keys.js';
 import { Layer } from './layer.js';
 import { Results } from './results.js';
-import type { Runner, Workers } from './runner.js';
 import type { FarmSettings } from './settings.js';
 import type { TransformOptions, Warning } from './types.js';
 
@@ -38,7 +38,7 @@ export class Pipeline {
 
   readonly #settings: FarmSettings;
   readonly #warn: (warning: Warning) => void;
-  readonly #runners = new Map<'async' | 'sync', Runner>();
+  readonly #runners = new Map<'async' | 'sync', Runs>();
   readonly #noticed = new Set<string>();
   #output: Record<OutputName, Output> | undefined;
   #stopped = false;
@@ -104,14 +104,13 @@ export class Pipeline {
     if (stopped.status === 'rejected') throw stopped.reason;
   }
 
-  #runner(canWait: boolean): Runner {
+  #runner(canWait: boolean): Runs {
     const mode = canWait ? 'async' : 'sync';
     let runner = this.#runners.get(mode);
     if (runner === undefined) {
-      const { Runner } = require('./runner.js') as typeof import('./runner.js');
-      const { startWorkers } = require('../engines/select.js') as typeof import('../engines/select.js');
-      const start = (setup: EngineSetup): Workers => startWorkers(this.#settings.engine, setup, canWait);
-      runner = new Runner(this.#settings, this.checker, this.output, start);
+      const { transformer, root, pool, engine } = this.#settings;
+      const setup = { transformer, root, pool, checker: this.checker, output: this.output };
+      runner = createRunner(engine, setup, canWait, (message) => this.#warn({ code: 'FARM_ENGINE', message }));
       this.#runners.set(mode, runner);
     }
     return runner;

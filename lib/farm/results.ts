@@ -1,6 +1,6 @@
 import type { Checker } from '../inputs/checker.js';
 import type { Output } from '../inputs/exchange.js';
-import type { InputSet } from '../inputs/input.js';
+import { type InputSet, isInputSet } from '../inputs/input.js';
 import { isObject } from '../options.js';
 import { runAsync, runSync, type Steps, wait } from '../steps.js';
 import {
@@ -10,7 +10,6 @@ import {
   type Head,
   isEntry,
   isHead,
-  isSetWithId,
   setKey,
   traceKey,
   traceOf,
@@ -118,7 +117,8 @@ export class Results {
   }
 
   *#readSet(layer: Layer, id: string, canWait: boolean): Steps<InputSet | undefined> {
-    const set = yield* layer.read(setKey(id), isSetWithId(id), canWait);
+    const isThatSet = (value: unknown): value is InputSet => isInputSet(value) && value.id === id;
+    const set = yield* layer.read(setKey(id), isThatSet, canWait);
     if (set === undefined) return undefined;
     this.#checker.add(set);
     this.#hasSet.get(layer)?.set(id, performance.now());

@@ -22,8 +22,8 @@ export const farmRules: is.Rules<FarmOptions> = {
   root: is.aPath,
   cache: is.either(is.anObject, is.aBoolean),
   engine: is.either(is.oneOf(...ENGINE_NAMES), [
-    'an engine',
-    (value) => is.isObject(value) && typeof value.start === 'function',
+    '{ redis: url } or an engine',
+    (value) => is.isObject(value) && (typeof value.start === 'function' || typeof value.redis === 'string'),
   ]),
   maxSourceSize: is.aPositive,
 };

@@ -1,7 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { Store } from '../cache/store.js';
-import type { Engine } from '../engines/engine.js';
-import type { EngineName } from '../engines/select.js';
+import type { EngineChoice } from '../engines/select.js';
 import type { PoolOptions } from '../pool/settings.js';
 
 export interface CacheOptions {
@@ -26,7 +25,7 @@ export interface FarmOptions extends Omit<PoolOptions, 'setupArgs' | 'teardownAr
   /** The project's folder. The default is the working folder. */
   root?: string | undefined;
   cache?: CacheOptions | boolean | undefined;
-  engine?: EngineName | Engine | undefined;
+  engine?: EngineChoice | undefined;
   /** Bytes. A larger source is refused. The default is 32 MiB. */
   maxSourceSize?: number | undefined;
   /** Jobs with the same key run on the same worker. The default is the file's path. */

@@ -1,3 +1,4 @@
+import type { OutputName } from '../pool/protocol.js';
 import type { Thrown } from '../pool/thrown.js';
 import type { InputSet } from './input.js';
 
@@ -10,15 +11,22 @@ export interface Assignment {
   root: string;
   /** The farm's process and thread. A worker that finds itself there is running inline. */
   host: string;
+  /** What a job prints goes into its response. */
+  captures: boolean;
 }
 
-/** What a farm sends to a worker, as V8-serialized bytes. */
-export interface Request {
-  assignment: Assignment;
+export interface Work {
   filename: string;
   source: string | Buffer;
   /** Serialized when the job was keyed, so that they cannot change after. */
   options: Buffer;
+}
+
+/** What a farm sends to a worker, as V8-serialized bytes. */
+export interface Request extends Work {
+  assignment: Assignment;
+  /** To a remote engine: its last answer did not hold here, so it must look at its files anew. */
+  recheck?: boolean;
 }
 
 export interface Output {
@@ -47,6 +55,8 @@ export interface Response {
   cacheable: boolean;
   /** Something that the worker had read has changed, so it must be replaced. */
   outdated: boolean;
+  /** Under `captures`: what was printed since the last response. */
+  printed?: [OutputName, Uint8Array][];
 }
 
 export function hostId(): string {

@@ -1,4 +1,5 @@
 import { sha256 } from '../hash/sha256.js';
+import { isObject } from '../options.js';
 
 /** What can be asked of a path: see `Observer`. */
 export const PATH_KINDS = ['file', 'type', 'link', 'real', 'list', 'tree', 'size', 'mtime', 'mode', 'inode'] as const;
@@ -30,7 +31,22 @@ export function isPathKind(kind: string): kind is PathKind {
   return (PATH_KINDS as readonly string[]).includes(kind);
 }
 
-export function isInput(value: unknown): value is Input {
+export function isId(value: unknown): value is string {
+  return typeof value === 'string' && /^[0-9a-f]{64}$/.test(value);
+}
+
+/** For a set from elsewhere: whether it is well formed, and is what its id says. */
+export function isInputSet(value: unknown): value is InputSet {
+  return (
+    isObject(value) &&
+    (value.parent === null || isId(value.parent)) &&
+    Array.isArray(value.inputs) &&
+    value.inputs.every(isInput) &&
+    createInputSet(value.parent, value.inputs).id === value.id
+  );
+}
+
+function isInput(value: unknown): value is Input {
   return (
     Array.isArray(value) &&
     (value.length === 3 || value.length === 4) &&

@@ -1,15 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { deserialize, serialize } from 'node:v8';
-import type { EngineJob, EngineSetup, EngineWorkers } from '../engines/engine.js';
 import { FarmError } from '../errors.js';
 import type { Checker } from '../inputs/checker.js';
-import { type Assignment, hostId, type Request, type Response } from '../inputs/exchange.js';
+import { type Assignment, hostId, type Request, type Response, type Work } from '../inputs/exchange.js';
+import type { Root } from '../inputs/root.js';
 import type { Output } from '../pool/output.js';
 import type { OutputName } from '../pool/protocol.js';
 import { workerScript } from '../pool/runtimes/link.js';
+import type { PoolOptions } from '../pool/settings.js';
 import { type Steps, wait } from '../steps.js';
-import type { KeyedJob } from './keys.js';
-import type { FarmSettings } from './settings.js';
+import type { EngineJob, EngineSetup, EngineWorkers } from './engine.js';
 
 const MAX_ATTEMPTS = 4;
 
@@ -18,11 +18,23 @@ export type Workers = Omit<EngineWorkers, 'run'> & {
   run(request: Uint8Array, job: EngineJob): Uint8Array | Promise<Uint8Array>;
 };
 
+/** What runs a transformer, on whose behalf. */
+export interface RunnerSetup {
+  /** 'babel', an absolute path, or a package's name. */
+  transformer: string;
+  root: Root;
+  pool: PoolOptions;
+  checker: Checker;
+  output: Record<OutputName, Output>;
+  start(setup: EngineSetup): Workers;
+  /** What a job prints goes into its response, for a caller that is elsewhere. */
+  captures?: boolean;
+}
+
 /** Workers that were started together. They are replaced together when anything that they have read changes. */
 interface Generation {
   workers: Workers;
   assignment: Assignment;
-  /** The environment and the working folder that they were started with. */
   surroundings: string;
   /** The input sets that they have reported. */
   sets: Set<string>;
@@ -37,25 +49,16 @@ interface Generation {
 
 /** Runs misses, and sees to it that no job is answered from what a worker read before a change that the farm knows of. */
 export class Runner {
-  readonly #settings: FarmSettings;
+  readonly #setup: RunnerSetup;
   readonly #checker: Checker;
-  readonly #start: (setup: EngineSetup) => Workers;
-  readonly #output: Record<OutputName, Output>;
   readonly #generations = new Set<Generation>();
   #current: Generation | undefined;
   #startedByEnded = 0;
   #failure: { error: unknown } | undefined;
 
-  constructor(
-    settings: FarmSettings,
-    checker: Checker,
-    output: Record<OutputName, Output>,
-    start: (setup: EngineSetup) => Workers,
-  ) {
-    this.#settings = settings;
-    this.#checker = checker;
-    this.#output = output;
-    this.#start = start;
+  constructor(setup: RunnerSetup) {
+    this.#setup = setup;
+    this.#checker = setup.checker;
   }
 
   get workersStarted(): number {
@@ -65,7 +68,7 @@ export class Runner {
     );
   }
 
-  *run({ filename, source, options }: KeyedJob, job: EngineJob): Steps<Response> {
+  *run({ filename, source, options }: Work, job: EngineJob): Steps<Response> {
     for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
       job.signal?.throwIfAborted();
       const epoch = this.#checker.epoch;
@@ -98,7 +101,7 @@ export class Runner {
   #freshGeneration(epoch: number): Generation {
     const current = this.#current;
     if (current?.epoch === epoch) return current;
-    const surroundings = JSON.stringify([this.#checker.env, process.cwd()]);
+    const surroundings = surroundingsOf(this.#checker);
     if (current?.surroundings === surroundings && [...current.sets].every((id) => this.#checker.holds(id))) {
       current.epoch = epoch;
       return current;
@@ -109,22 +112,16 @@ export class Runner {
   }
 
   #startGeneration(surroundings: string, epoch: number): Generation {
-    const { transformer, root, pool } = this.#settings;
-    const assignment: Assignment = { id: randomUUID(), transformer, root: root.path, host: hostId() };
-    const workers = this.#start({
-      module: workerScript('transform.js'),
-      options: pool,
-      env: this.#checker.env,
-      assignment,
-    });
+    const setup = engineSetupOf(this.#setup);
+    const workers = this.#setup.start(setup);
     const sources = (['stdout', 'stderr'] as const).map((name) => {
-      const source = this.#output[name].addSource();
+      const source = this.#setup.output[name].addSource();
       workers[name]?.on('data', (chunk: Buffer | string) => source.write(Buffer.from(chunk)));
       return source;
     });
     const generation: Generation = {
       workers,
-      assignment,
+      assignment: setup.assignment,
       surroundings,
       sets: new Set(),
       epoch,
@@ -169,4 +166,14 @@ export class Runner {
         this.#startedByEnded += generation.workers.workersStarted ?? 0;
       });
   }
+}
+
+export function engineSetupOf({ transformer, root, pool, checker, captures = false }: RunnerSetup): EngineSetup {
+  const assignment: Assignment = { id: randomUUID(), transformer, root: root.path, host: hostId(), captures };
+  return { module: workerScript('transform.js'), options: pool, env: checker.env, assignment };
+}
+
+/** The environment and the working folder that workers started now would have. */
+export function surroundingsOf(checker: Checker): string {
+  return JSON.stringify([checker.env, process.cwd()]);
 }
