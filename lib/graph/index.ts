@@ -1,0 +1,2 @@
+export * from './file-map/index.js';
+export * from './resolver/index.js';
