@@ -1,0 +1,84 @@
+import { sep } from 'node:path';
+import type { FileChange } from './types.js';
+
+/** In place of a change time: the stamp proves nothing, so the next look reads the file. */
+export const UNSURE = -1;
+
+export type TreeNode = FileNode | FolderNode | LinkNode;
+
+/** Only the reader writes to one, and only before its tree is published. */
+export interface FileNode {
+  readonly kind: 'file';
+  readonly path: string;
+  readonly size: number;
+  readonly mtime: number;
+  ctime: number;
+  sha1: string | undefined;
+  dependencies: readonly string[] | undefined;
+}
+
+export interface FolderNode {
+  readonly kind: 'folder';
+  readonly path: string;
+  readonly entries: Map<string, TreeNode>;
+  /** No file or link is below. Lookups pass such a folder by, since no change would announce it. */
+  readonly isEmpty: boolean;
+  readonly hasLinks: boolean;
+}
+
+export interface LinkNode {
+  readonly kind: 'link';
+  readonly path: string;
+  /** The real path that it leads to, or would if that existed. */
+  readonly target: string;
+}
+
+export function folderNode(path: string, entries: Map<string, TreeNode>): FolderNode {
+  let isEmpty = true;
+  let hasLinks = false;
+  for (const node of entries.values()) {
+    isEmpty &&= node.kind === 'folder' && node.isEmpty;
+    hasLinks ||= node.kind === 'link' || (node.kind === 'folder' && node.hasLinks);
+  }
+  return { kind: 'folder', path, entries, isEmpty, hasLinks };
+}
+
+export function forEachFile(node: TreeNode, visit: (file: FileNode) => void): void {
+  if (node.kind === 'file') visit(node);
+  else if (node.kind === 'folder') for (const entry of node.entries.values()) forEachFile(entry, visit);
+}
+
+export function linksIn(node: TreeNode | undefined, links: LinkNode[] = []): LinkNode[] {
+  if (node?.kind === 'link') links.push(node);
+  else if (node?.kind === 'folder' && node.hasLinks) for (const entry of node.entries.values()) linksIn(entry, links);
+  return links;
+}
+
+/** Two trees share what did not change, so this visits little else than the changes. */
+export function diff(old: TreeNode | undefined, now: TreeNode | undefined, changes: FileChange[] = []): FileChange[] {
+  if (old === now) return changes;
+  if (old && now && old.kind !== now.kind) return diff(undefined, now, diff(old, undefined, changes));
+  const node = (now ?? old) as TreeNode;
+  if (node.kind === 'folder') {
+    const before = (old as FolderNode | undefined)?.entries;
+    const after = (now as FolderNode | undefined)?.entries;
+    for (const [name, entry] of before ?? []) if (!after?.has(name)) diff(entry, undefined, changes);
+    for (const [name, entry] of after ?? []) diff(before?.get(name), entry, changes);
+  } else if (!old || !now || !isSame(old, now)) {
+    changes.push({ type: old ? (now ? 'change' : 'delete') : 'add', path: node.path, isLink: node.kind === 'link' });
+  }
+  return changes;
+}
+
+function isSame(old: TreeNode, now: TreeNode): boolean {
+  if (old.kind === 'link' && now.kind === 'link') return old.target === now.target;
+  if (old.kind !== 'file' || now.kind !== 'file' || old.sha1 !== now.sha1) return false;
+  return old.sha1 !== undefined || (old.size === now.size && old.mtime === now.mtime && old.ctime === now.ctime);
+}
+
+/** What goes before the name of a folder's entry. Only the top of a disk ends in a separator already. */
+export const prefixOf = (folder: string): string => (folder.endsWith(sep) ? folder : folder + sep);
+
+export const isWithin = (path: string, folder: string): boolean => path === folder || path.startsWith(prefixOf(folder));
+
+export const withSlashes = (path: string): string => (sep === '/' ? path : path.replaceAll(sep, '/'));

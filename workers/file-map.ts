@@ -1,0 +1,102 @@
+import { createHash, hash } from 'node:crypto';
+import { closeSync, constants, openSync, readSync } from 'node:fs';
+import { codeOf, InvalidOptionError, messageOf } from '../lib/errors.js';
+import { decodeSource } from './decode.js';
+import { findExport, loadModule } from './load.js';
+
+export interface Job {
+  path: string;
+  scan: boolean;
+  /** The hash of the content whose imports are known already. */
+  scanned: string | undefined;
+}
+
+/** With an error and no hash, the file could not be read. With both, it could not be scanned. */
+export interface Result {
+  sha1?: string;
+  dependencies?: string[];
+  error?: unknown;
+}
+
+type Extract = (code: string, path: string) => string[];
+
+/** A file that has become a pipe since the crawl must not block us. */
+const READ_FLAGS = constants.O_RDONLY | (constants.O_NONBLOCK ?? 0);
+const buffer = Buffer.allocUnsafeSlow(1024 * 1024);
+let scanner: typeof import('./imports/scan.js') | undefined;
+
+/** Hashes files, and finds their imports in the same bytes. */
+export async function read(jobs: readonly Job[], extractor: string | undefined): Promise<Result[]> {
+  const extract = extractor === undefined ? builtIn : (await loadExtractor(extractor)).extract;
+  return jobs.map(({ path, scan, scanned }) => {
+    const result: Result = {};
+    try {
+      const { sha1, bytes } = readFile(path, scan);
+      result.sha1 = sha1;
+      if (!scan || sha1 === scanned) return result;
+      const code = decode(bytes, path);
+      // A custom extractor is offered every kind of file, but has no use for an image.
+      result.dependencies = extractor !== undefined && code.includes('\0') ? [] : extract(code, path);
+    } catch (error) {
+      result.error = { message: messageOf(error), code: codeOf(error), stack: (error as Error | undefined)?.stack };
+    }
+    return result;
+  });
+}
+
+export async function loadExtractor(file: string): Promise<{ extract: Extract; cacheKey(): string }> {
+  const module = await loadModule(file);
+  const custom = findExport(module, 'extract');
+  if (custom === undefined) {
+    throw new InvalidOptionError('dependencyExtractor', `${file} must export a function: extract(code, path).`);
+  }
+  return {
+    extract(code, path) {
+      const found = custom(code, path, (text: string) => builtIn(text, path));
+      const isList = typeof found === 'object' && found !== null && Symbol.iterator in found;
+      const list = isList ? [...(found as Iterable<unknown>)] : undefined;
+      if (list?.every((each) => typeof each === 'string')) return [...new Set(list)];
+      throw new TypeError(`extract() in ${file} must return an array or Set of strings`);
+    },
+    cacheKey: () => String(findExport(module, 'getCacheKey')?.() ?? ''),
+  };
+}
+
+function builtIn(code: string, path: string): string[] {
+  scanner ??= require('./imports/scan.js') as typeof import('./imports/scan.js');
+  const specifiers = new Set(scanner.scanImports(code, path).map(({ specifier }) => specifier));
+  // A slice of the source would keep all of the source alive.
+  return JSON.parse(JSON.stringify([...specifiers]));
+}
+
+/** The bytes are whole only with `keep`, and good until the next call. */
+function readFile(path: string, keep: boolean): { sha1: string; bytes: Buffer } {
+  const fd = openSync(path, READ_FLAGS);
+  try {
+    let bytes = fill(fd);
+    if (bytes.length < buffer.length) return { sha1: hash('sha1', bytes), bytes };
+    const sha1 = createHash('sha1');
+    const pieces: Buffer[] = [];
+    for (; bytes.length > 0; bytes = fill(fd)) {
+      sha1.update(bytes);
+      if (keep) pieces.push(Buffer.from(bytes));
+    }
+    return { sha1: sha1.digest('hex'), bytes: Buffer.concat(pieces) };
+  } finally {
+    closeSync(fd);
+  }
+}
+
+function fill(fd: number): Buffer {
+  let length = 0;
+  for (let got = 1; got > 0 && length < buffer.length; length += got) {
+    got = readSync(fd, buffer, length, buffer.length - length, null);
+  }
+  return buffer.subarray(0, length);
+}
+
+/** A stray byte in a comment is no reason to miss a file's imports, so only a byte order mark gets a closer look. */
+function decode(bytes: Buffer, path: string): string {
+  const isUtf16 = (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] === 0xfe && bytes[1] === 0xff);
+  return decodeSource(isUtf16 ? bytes : bytes.toString(), path, false);
+}
