@@ -90,6 +90,35 @@ test('watch follows Babel configs, plugins and what plugins read', limit, async 
   assert.deepEqual(app.list('out'), ['b.js']);
 });
 
+test('watch follows a source that is a link, and a folder that is replaced again and again', {
+  ...limit,
+  ...posixOnly,
+}, async (t) => {
+  const app = cliProject(t, { 'src/sub/a.js': 'a;', 'elsewhere/real.js': 'real;' });
+  fs.symlinkSync('../elsewhere/real.js', app.at('src/link.js'));
+  const { until, sees } = watch(app, 'src -d out');
+  await until();
+  for (let round = 0; round < 4; round++) {
+    app.remove('src/sub');
+    for (const step of ['made', 'edited']) {
+      app.write({ 'src/sub/a.js': `${step}${round};` });
+      await sees('out/sub/a.js', `${step}${round}`);
+    }
+  }
+  app.write({ 'elsewhere/real.js': 'behind;' });
+  await sees('out/link.js', 'behind');
+});
+
+test('--poll watches too', limit, async (t) => {
+  const app = cliProject(t, { 'src/a.js': 'a;' });
+  const { until, sees } = watch(app, 'src -d out --poll 20');
+  await until();
+  for (const text of ['one', 'two', 'three']) {
+    app.write({ 'src/a.js': `${text};` });
+    await sees('out/a.js', text);
+  }
+});
+
 test('watch follows its own config and its transformers, broken or not', limit, async (t) => {
   const config = 'transform-farm.config.mjs';
   const routed = (text) =>

@@ -1,8 +1,10 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { type ResolveFlags, repeated, resolveOptions } from '../graph/flags.js';
 import { booleanOr, list, text, wholeNumber, word } from '../values.js';
 
-export interface BuildFlags {
+export interface BuildFlags extends ResolveFlags {
   outDir: string;
+  entry?: string[];
   extensions?: string[];
   outFileExtension?: string;
   keepFileExtension?: boolean;
@@ -10,6 +12,7 @@ export interface BuildFlags {
   copyIgnored: boolean;
   includeDotfiles?: boolean;
   deleteDirOnStart?: boolean;
+  poll?: number;
   watch?: boolean;
   config?: string;
   workers?: number;
@@ -32,24 +35,41 @@ export function defineBuild(program: Command): void {
     .command('build')
     .description('compile files and folders with Babel, as `babel src -d dist` does')
     .usage('<inputs...> --out-dir <dir> [options]')
-    .argument('<inputs...>', 'files, folders or globs');
+    .argument('[inputs...]', 'files, folders or globs; optional with --entry');
   const forBabel = babelOptions();
-  const groups = { 'Files:': fileOptions(), 'Babel:': forBabel, 'Farm:': farmOptions(), 'Output:': outputOptions() };
+  const forEntries = resolveOptions();
+  const entry = flag('--entry <file>', 'build only what this file leads to; may be repeated', repeated);
+  const groups = {
+    'Files:': fileOptions(),
+    'Entries:': [entry, ...forEntries],
+    'Babel:': forBabel,
+    'Farm:': farmOptions(),
+    'Output:': outputOptions(),
+  };
   for (const [heading, options] of Object.entries(groups)) {
     for (const option of options) command.addOption(option.helpGroup(heading));
   }
   command.action(async (inputs: string[], flags: BuildFlags) => {
+    if (inputs.length === 0 && !flags.entry) command.error("error: missing required argument 'inputs'");
     // Commander would check this before it looks for unknown flags, and so never suggest a fix for `--outdir`.
     if (flags.outDir === undefined) command.error("error: required option '-d, --out-dir <dir>' not specified");
-    const given = forBabel
-      .map((option) => option.attributeName())
-      .filter((name) => command.getOptionValueSource(name) === 'cli');
-    const babel = Object.fromEntries(given.map((name) => [name, command.getOptionValue(name)]));
+    const [idle] = flags.entry ? [] : Object.keys(givenOptions(command, forEntries));
+    if (idle) command.error(`error: option '--${idle}' has no effect without '--entry <file>'`);
+    const babel = givenOptions(command, forBabel);
     const run = flags.watch
       ? (require('../watch/run.js') as typeof import('../watch/run.js')).runWatch
       : (require('./run.js') as typeof import('./run.js')).runBuild;
-    await run(inputs, { ...flags, babel });
+    if (!flags.entry) return run(inputs, { ...flags, babel });
+    const { planEntries } = require('../graph/project.js') as typeof import('../graph/project.js');
+    await run(...planEntries(inputs, { ...flags, babel }));
   });
+}
+
+export function givenOptions(command: Command, options: readonly Option[]): Record<string, unknown> {
+  const given = options
+    .map((option) => option.attributeName())
+    .filter((name) => command.getOptionValueSource(name) === 'cli');
+  return Object.fromEntries(given.map((name) => [name, command.getOptionValue(name)]));
 }
 
 function fileOptions(): Option[] {
@@ -63,11 +83,14 @@ function fileOptions(): Option[] {
     flag('--include-dotfiles', 'also take files whose names start with a dot'),
     flag('--delete-dir-on-start', 'delete the output folder first'),
     flag('-w, --watch', 'keep running, and rebuild what each change affects'),
+    flag('--poll <ms>', 'watch by looking this often, where the file system sends no events', wholeNumber).implies({
+      watch: true,
+    }),
   ];
 }
 
 /** Each is handed to Babel as the option of the same name. */
-function babelOptions(): Option[] {
+export function babelOptions(): Option[] {
   return [
     flag('-s, --source-maps [kind]', 'true, false, inline or both', booleanOr('inline', 'both')),
     flag('--source-root <path>', 'the sourceRoot of each map'),
@@ -88,7 +111,7 @@ function babelOptions(): Option[] {
   ];
 }
 
-function farmOptions(): Option[] {
+export function farmOptions(): Option[] {
   return [
     flag('--config <path>', 'the config file to use in place of transform-farm.config.*', text),
     flag('--workers <count>', 'the most workers to run at once (default: follows the CPUs)', wholeNumber),

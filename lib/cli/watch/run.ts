@@ -3,7 +3,7 @@ import type { BuildFlags } from '../build/command.js';
 import { untilInterrupted } from '../interrupt.js';
 import { Terminal } from '../terminal.js';
 import { Rebuilder } from './rebuilder.js';
-import { Watchers } from './watchers.js';
+import { poll, watchEvents } from './watchers.js';
 
 /** Long enough for the steps of one save, such as a rename and a write, to be seen together. */
 const SETTLE_MS = 40;
@@ -18,7 +18,9 @@ export async function runWatch(patterns: readonly string[], flags: BuildFlags): 
     mustLook = true;
     wake();
   };
-  const watchers = new Watchers(askToLook, (message) => rebuilder.warn('FARM_WATCH', message));
+  const watchers = flags.poll
+    ? poll(askToLook, flags.poll)
+    : watchEvents(askToLook, (message) => rebuilder.warn('FARM_WATCH', message));
 
   await untilInterrupted(async (signal) => {
     signal.addEventListener('abort', () => {
@@ -31,13 +33,14 @@ export async function runWatch(patterns: readonly string[], flags: BuildFlags): 
         const reported = await rebuilder.update(signal);
         if (signal.aborted) break;
         // A watcher that has only now started has missed what happened since the scan.
-        if ((await watchers.cover(rebuilder.interests)) || rebuilder.hasDoubts) mustLook = true;
+        if (watchers.cover(rebuilder.interests) || rebuilder.hasDoubts) mustLook = true;
         if (reported) terminal.print('Watching for changes.');
         if (!mustLook) await new Promise<void>((resolve) => (wake = resolve));
         await delay(SETTLE_MS);
       }
     } finally {
-      await Promise.all([watchers.close(), rebuilder.end()]);
+      watchers.close();
+      await rebuilder.end();
       terminal.clearProgress();
     }
   });
