@@ -14,6 +14,13 @@ const MAX_REFUSALS_IN_A_ROW = 8;
 /** These are about one job. Any other failure is taken to be the engine's. */
 const JOB_FAILURES = ['ERR_FARM_WORKER_CRASHED', 'ERR_FARM_TIMEOUT', 'ERR_FARM_REFUSED'];
 
+export interface RemoteRequest extends Request {
+  /** A hash of the farm's salt, which stands for what no input records, and which a warm worker may remember. */
+  settings?: string | undefined;
+}
+
+type KeyedWork = Work & { parts?: { settings: string } };
+
 interface Connection {
   workers: Workers;
   assignment: Assignment;
@@ -49,7 +56,7 @@ export class Caller {
     return this.#local.workersStarted;
   }
 
-  *run(work: Work, job: EngineJob): Steps<Response> {
+  *run(work: KeyedWork, job: EngineJob): Steps<Response> {
     const response = performance.now() < this.#restsUntil ? undefined : yield* this.#ask(work, job);
     if (response) return response;
     if (this.#isForced) throw new EndedError(work.filename);
@@ -61,7 +68,7 @@ export class Caller {
     await Promise.all([...[...this.#connections].map((each) => this.#close(each, force)), this.#local.end(force)]);
   }
 
-  *#ask({ filename, source, options }: Work, job: EngineJob): Steps<Response | undefined> {
+  *#ask({ filename, source, options, parts }: KeyedWork, job: EngineJob): Steps<Response | undefined> {
     let connection: Connection | undefined;
     try {
       connection = this.#connect();
@@ -69,10 +76,13 @@ export class Caller {
       let objection: string | undefined;
       // The engine trusts its own checks for a moment, as a farm does, and so may have missed an edit just made.
       for (const recheck of [false, true]) {
-        const request: Request = { assignment: connection.assignment, filename, source, options, recheck };
+        const { assignment } = connection;
+        const request: RemoteRequest = { assignment, filename, source, options, recheck, settings: parts?.settings };
         const response = this.#read(yield* wait(connection.workers.run(serialize(request), job)));
         objection = this.#objectionTo(response);
         if (objection === undefined) return this.#accept(response);
+        // The transformer has said that it cannot be checked, and would say so again.
+        if (!response.cacheable && !response.outdated) break;
       }
       this.#giveUp(`gave a result that is of no use here (${objection})`, ++this.#refusals >= MAX_REFUSALS_IN_A_ROW);
     } catch (error) {

@@ -1,15 +1,21 @@
 import { Checker } from '../../inputs/checker.js';
 import type { Response, Work } from '../../inputs/exchange.js';
-import type { InputSet } from '../../inputs/input.js';
+import { CWD_FACT } from '../../inputs/facts.js';
+import type { Input, InputSet } from '../../inputs/input.js';
 import { Output } from '../../pool/output.js';
 import { runAsync } from '../../steps.js';
 import type { EngineJob } from '../engine.js';
 import { engine } from '../pool.js';
 import { Runner, type RunnerSetup } from '../runner.js';
 
+/** These follow from what the workers were started with, and this process may have been started with something else. */
+const WORKERS_FACTS = [CWD_FACT, 'os.homedir()', 'os.tmpdir()'];
+
 export interface HostSetup extends Pick<RunnerSetup, 'transformer' | 'root' | 'pool'> {
   /** The workers' whole environment. */
   env: NodeJS.ProcessEnv;
+  /** Their working folder, if it is not this process's. */
+  cwd?: string;
 }
 
 /** The far side of a remote engine: a pool for others' jobs, whose workers are replaced when what they read changes. */
@@ -18,10 +24,11 @@ export class Host {
   readonly #runner: Runner;
   #busyAt = -Infinity;
 
-  constructor({ env, ...setup }: HostSetup) {
-    this.checker = new Checker(setup.root, () => env);
+  constructor({ env, cwd, ...setup }: HostSetup) {
+    this.checker = new HostChecker(setup.root, () => env);
     const output = { stdout: new Output('stdout'), stderr: new Output('stderr') };
-    this.#runner = new Runner({ ...setup, checker: this.checker, output, start: engine.start, captures: true });
+    const pool = { ...setup.pool, forkOptions: { cwd } };
+    this.#runner = new Runner({ ...setup, pool, checker: this.checker, output, start: engine.start, captures: true });
   }
 
   get workersStarted(): number {
@@ -48,5 +55,11 @@ export class Host {
 
   end(force: boolean): Promise<void> {
     return this.#runner.end(force);
+  }
+}
+
+class HostChecker extends Checker {
+  override inputHolds(input: Input): boolean {
+    return (input[0] === 'fact' && WORKERS_FACTS.includes(input[1])) || super.inputHolds(input);
   }
 }
