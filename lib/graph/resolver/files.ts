@@ -23,7 +23,9 @@ export function findPath(search: Search, from: Place, written: string): Found {
 
 /** A target in `exports` or `imports`. Only densities are added, and with `orSource` the TypeScript file is tried. */
 export function findTarget(search: Search, from: Place, url: string, orSource: boolean): Found {
-  const [place, name] = split(from, pathOfUrl(search, url));
+  const written = pathOfUrl(search, url);
+  const name = nameOf(written);
+  const place = folderOf(from, written, name);
   const found = asAssets(search, place, name) ?? asFile(search, place, name);
   return found ?? (orSource ? findSource({ ...search, isExact: true }, place, name) : undefined);
 }
@@ -41,7 +43,7 @@ export function findEntry(search: Search, folder: Place): Found {
   const start = search.tried.length;
   const entry =
     redirectOfMain(loose, found, main) ??
-    (target === folder.path ? undefined : findFile(loose, ...split(folder, target))) ??
+    (target === folder.path ? undefined : findFile(loose, folder.to(path.dirname(target)), nameOf(target))) ??
     findFile(loose, folder.to(target), 'index');
   if (entry) return entry;
   const index = findFile(loose, folder, 'index');
@@ -52,9 +54,9 @@ export function findEntry(search: Search, folder: Place): Found {
 }
 
 function findPlainPath(search: Search, from: Place, written: string): Found {
-  const [place, name] = split(from, written);
+  const name = nameOf(written);
   const isFolder = name === '' || name === '.' || name === '..';
-  const found = isFolder ? undefined : findFile(search, place, name);
+  const found = isFolder ? undefined : findFile(search, folderOf(from, written, name), name);
   if (found) return found;
   const folder = from.to(written);
   if (!search.isExact && (folder.node || isFolder)) return findEntry(search, folder);
@@ -108,9 +110,12 @@ function redirectOfMain(search: Search, found: Package | null, main: string): Re
     .find(Boolean);
 }
 
-function split(from: Place, written: string): [folder: Place, name: string] {
-  const end = Math.max(written.lastIndexOf('/'), written.lastIndexOf(path.sep)) + 1;
-  return [from.to(written.slice(0, end)), written.slice(end)];
+function nameOf(written: string): string {
+  return written.slice(Math.max(written.lastIndexOf('/'), written.lastIndexOf(path.sep)) + 1);
+}
+
+function folderOf(from: Place, written: string, name: string): Place {
+  return from.to(written.slice(0, written.length - name.length));
 }
 
 function extensionOf(name: string): string {

@@ -26,11 +26,16 @@ export function findPackage(search: Search, from: Place, specifier: string): Fou
   const hasteModule = search.places.view.haste?.getModule(specifier, mode.platform, mode.preferNative);
   if (hasteModule !== undefined) return { type: 'file', path: hasteModule };
 
+  if (search.isExact && /^\.|^@[^/]*$|[%\\]/.test(name)) {
+    throw new UnsupportedSpecifierError(search, `"${name}" is not a valid package name`);
+  }
+
   let isInstalled = false;
   let refusal: ResolveError | undefined;
   for (const { folder, parent } of candidatesFor(search, from, name)) {
     const installed = folder.package(search);
-    if (installed && installed.fields.exports != null) {
+    const hasExports = installed !== null && installed.fields.exports != null;
+    if (hasExports) {
       const exported = findExport(search, installed, subpath);
       if (!(exported instanceof ResolveError)) return exported;
       if (mode.isStrict) throw exported;
@@ -41,13 +46,13 @@ export function findPackage(search: Search, from: Place, specifier: string): Fou
     if (parent && !search.isExact) found = findPath(search, parent, specifier);
     else if (folder.node) found = subpath === '.' ? findEntry(search, folder) : findPath(search, folder, subpath);
     if (found) {
-      if (refusal) warnOfFallback(search, refusal, folder.prefix + subpath);
+      if (refusal) warnOfFallback(search, refusal, folder, subpath);
       return found;
     }
     if (folder.node) isInstalled = true;
     else search.tried.length = start;
-    // Node's ES modules stop at the first folder of that name, while `require` goes on upwards.
-    if (isInstalled && search.isExact) break;
+    // Further up is another version. `require` and Metro go on to it for a subpath, but not in place of an entry point.
+    if (parent && folder.node && (search.isExact || (hasExports && subpath === '.'))) break;
   }
   if (isInstalled) throw refusal ?? new PathNotFoundError(search, search.tried);
   return undefined;
@@ -94,15 +99,20 @@ function findExport(search: Search, installed: Package, subpath: string): Found 
   return found ?? new PathNotFoundError(search, search.tried.slice(-1));
 }
 
-function warnOfFallback({ mode, specifier, fromFile }: Search, refusal: ResolveError, topic: string): void {
+function warnOfFallback(
+  { mode, specifier, fromFile }: Search,
+  refusal: ResolveError,
+  folder: Place,
+  subpath: string,
+): void {
   let problem = 'its package does not export it';
   if (refusal instanceof PathNotExportedError) problem = `${refusal.packageJson} does not export "${refusal.subpath}"`;
   if (refusal instanceof PathNotFoundError) problem = `"exports" leads to ${refusal.files[0]}, which is missing`;
   if (refusal instanceof InvalidPackageConfigurationError) {
     problem = `${refusal.packageJson} is invalid: ${refusal.reason}`;
   }
-  const what = `${JSON.stringify(specifier)}, imported from ${fromFile}, was looked up as a file`;
-  mode.warn(topic, `${what}, because ${problem}. Node and strictExports refuse this import.`);
+  const what = `${JSON.stringify(specifier)}, imported from ${fromFile}, was taken from ${folder.path} as a plain file`;
+  mode.warn(folder.prefix + subpath, `${what}, because ${problem}. Node and strictExports refuse this import.`);
 }
 
 function packageNameOf(specifier: string): string {

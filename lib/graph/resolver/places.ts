@@ -32,7 +32,7 @@ export class Places {
   readonly version: number;
   readonly #root: string;
   readonly #byPath = new Map<string, Place>();
-  readonly #byFile = new Map<string, Place>();
+  #last: { file: string; place: Place } | undefined;
 
   constructor({ view, root }: FileMap) {
     this.view = view;
@@ -54,13 +54,17 @@ export class Places {
 
   /** Where a file's imports start from: as in Node, the folder that it really is in. It need not exist. */
   ofFile(file: string): Place {
-    let place = this.#byFile.get(file);
-    if (place === undefined) {
-      const absolute = path.resolve(this.#root, file);
-      place = this.at(path.dirname(this.view.lookup(absolute)?.path ?? absolute));
-      this.#byFile.set(file, place);
-    }
-    return place;
+    if (this.#last?.file !== file) this.#last = { file, place: this.#findFolder(file) };
+    return this.#last.place;
+  }
+
+  #findFolder(file: string): Place {
+    // Nearly every importer is a real path in a folder seen before, which needs no normalising and no walk.
+    const end = file.lastIndexOf(path.sep);
+    const known = this.#byPath.get(file.slice(0, end));
+    if (known?.node?.entries.get(file.slice(end + 1))?.kind === 'file') return known;
+    const absolute = path.resolve(this.#root, file);
+    return this.at(path.dirname(this.view.lookup(absolute)?.path ?? absolute));
   }
 }
 

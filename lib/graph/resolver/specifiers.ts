@@ -16,8 +16,10 @@ export function resolveSpecifier(search: Search, from: Place): Resolution {
   if (RELATIVE.test(specifier)) return resolvePath(search, from, specifier);
   const aliased = applyAlias(search.mode.alias, specifier);
   if (aliased === false) return { type: 'empty' };
-  if (path.isAbsolute(aliased)) return resolvePath(search, from, aliased);
-  return aliased.startsWith('#') ? resolveImport(search, from, aliased) : resolveName(search, from, aliased);
+  // An alias leads to a path that may name a folder or hold a "#", and not to a URL.
+  const next = aliased === specifier ? search : { ...search, isExact: false };
+  if (path.isAbsolute(aliased)) return resolvePath(next, from, aliased);
+  return aliased.startsWith('#') ? resolveImport(next, from, aliased) : resolveName(next, from, aliased);
 }
 
 function resolvePath(search: Search, from: Place, written: string): Resolution {
