@@ -13,7 +13,7 @@ const MAX_HOPS = 40;
 export class Tree {
   readonly tops: Tops;
   /** The folder above every disk. */
-  readonly top: FolderNode = wayDown('');
+  readonly top: FolderNode = folderNode('', new Map());
 
   /** `aliases` are the roots as they were given, where that was through a symlink. */
   constructor(tops: Tops, aliases: readonly LinkNode[]) {
@@ -103,20 +103,17 @@ export class Tree {
     for (const name of names) {
       let next = folder.entries.get(name);
       if (next === undefined) {
-        next = wayDown(folder === this.top ? name : prefixOf(folder.path) + name);
+        next = folderNode(folder === this.top ? name : prefixOf(folder.path) + name, new Map());
         made.add(next);
         folder.entries.set(name, next);
       }
       // An alias inside what was crawled is there already.
       if (!made.has(next)) return;
       folder = next as FolderNode;
+      if (node.kind !== 'folder' || !node.isEmpty) Object.assign(folder, { isEmpty: false });
     }
     if (!folder.entries.has(last)) folder.entries.set(last, node);
   }
-}
-
-function wayDown(path: string): FolderNode {
-  return { ...folderNode(path, new Map()), isEmpty: false };
 }
 
 /** The disk's name, then each name below it. */

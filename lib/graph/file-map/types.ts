@@ -98,7 +98,7 @@ export interface FindUpResult {
   readonly path: string | undefined;
   /** The folder in which `subpath` was found. */
   readonly folder: string | undefined;
-  /** The answer holds until a change names one of these paths, or a path below one. */
+  /** The answer holds until a change names one of these paths, a path below one, or a symlink above one. */
   readonly invalidatedBy: readonly string[];
 }
 
