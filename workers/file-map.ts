@@ -11,12 +11,14 @@ export interface Job {
   scanned: string | undefined;
 }
 
-/** With an error and no hash, the file could not be read. With both, it could not be scanned. */
-export interface Result {
-  sha1?: string;
-  dependencies?: string[];
-  error?: unknown;
+export interface Failure {
+  /** Empty if the file could not even be read. */
+  sha1: string;
+  error: unknown;
 }
+
+/** The SHA-1, then any imports as JSON. Nothing, if the content is what was scanned before. */
+export type Result = string | undefined | Failure;
 
 type Extract = (code: string, path: string) => string[];
 
@@ -29,18 +31,18 @@ let scanner: typeof import('./imports/scan.js') | undefined;
 export async function read(jobs: readonly Job[], extractor: string | undefined): Promise<Result[]> {
   const extract = extractor === undefined ? builtIn : (await loadExtractor(extractor)).extract;
   return jobs.map(({ path, scan, scanned }) => {
-    const result: Result = {};
+    let sha1 = '';
     try {
-      const { sha1, bytes } = readFile(path, scan);
-      result.sha1 = sha1;
-      if (!scan || sha1 === scanned) return result;
-      const code = decode(bytes, path);
+      const file = readFile(path, scan);
+      sha1 = file.sha1;
+      if (!scan) return sha1;
+      if (sha1 === scanned) return undefined;
+      const code = decode(file.bytes, path);
       // A custom extractor is offered every kind of file, but has no use for an image.
-      result.dependencies = extractor !== undefined && code.includes('\0') ? [] : extract(code, path);
+      return sha1 + JSON.stringify(extractor !== undefined && code.includes('\0') ? [] : extract(code, path));
     } catch (error) {
-      result.error = { message: messageOf(error), code: codeOf(error), stack: (error as Error | undefined)?.stack };
+      return { sha1, error: { message: messageOf(error), code: codeOf(error), stack: (error as Error)?.stack } };
     }
-    return result;
   });
 }
 
@@ -64,9 +66,7 @@ export async function loadExtractor(file: string): Promise<{ extract: Extract; c
 
 function builtIn(code: string, path: string): string[] {
   scanner ??= require('./imports/scan.js') as typeof import('./imports/scan.js');
-  const specifiers = new Set(scanner.scanImports(code, path).map(({ specifier }) => specifier));
-  // A slice of the source would keep all of the source alive.
-  return JSON.parse(JSON.stringify([...specifiers]));
+  return [...new Set(scanner.scanImports(code, path).map(({ specifier }) => specifier))];
 }
 
 /** The bytes are whole only with `keep`, and good until the next call. */

@@ -100,7 +100,7 @@ export class Crawl {
     for (const entry of listing) {
       const { name } = entry;
       const before = old?.entries.get(name);
-      const at = before?.path ?? prefix + name;
+      const at = prefix + name;
       if (this.#settings.ignores(at, name)) {
         if (entry.isDirectory()) this.#observer?.ignoring(at);
         continue;
@@ -117,14 +117,13 @@ export class Crawl {
   #file(path: string, before: TreeNode | undefined): TreeNode | undefined {
     const stats = this.#stat(path);
     if (!stats?.isFile()) return undefined;
-    const { size, mtimeMs: mtime, ctimeMs } = stats;
+    const { size, mtimeMs, ctimeMs } = stats;
     const old = before?.kind === 'file' ? before : undefined;
-    // Unlike the modification time, the change time cannot be set back.
-    if (old?.ctime === ctimeMs && old.mtime === mtime && old.size === size) return old;
+    if (old?.stamp === mtimeMs + ctimeMs && old.size === size) return old;
     // A file written in the same tick of the disk's clock as our look could change again and keep its stamp.
     const tick = ctimeMs % 1000 === 0 ? 2000 : 50;
-    const ctime = this.#startedAt - ctimeMs > tick ? ctimeMs : UNSURE;
-    const file = { kind: 'file' as const, path, size, mtime, ctime, sha1: undefined, dependencies: undefined };
+    const stamp = this.#startedAt - ctimeMs > tick ? mtimeMs + ctimeMs : UNSURE;
+    const file = { kind: 'file' as const, path, size, stamp, facts: '' };
     this.#reader.add(file, old);
     return file;
   }

@@ -3,7 +3,7 @@ import { InvalidOptionError } from '../../errors.js';
 import * as is from '../../options.js';
 import { HastePlugin } from '../plugins/haste.js';
 import { Keeper } from './keeper.js';
-import { type FileNode, type FolderNode, forEachFile } from './nodes.js';
+import { type FileNode, type FolderNode, forEachFile, importsOf, sha1Of } from './nodes.js';
 import { globMatcher, regExpMatcher, resolveSettings, type Settings } from './settings.js';
 import type { FileChange, FileMap, FileMapOptions, FindUpOptions, MapView } from './types.js';
 
@@ -61,11 +61,14 @@ export async function createFileMap(options: FileMapOptions = {}): Promise<FileM
     getSize: (path) => fileAt('getSize', path)?.size,
     getSha1(path) {
       demand(settings, 'computeSha1', 'getSha1');
-      return fileAt('getSha1', path)?.sha1;
+      const file = fileAt('getSha1', path);
+      return file && sha1Of(file);
     },
     getDependencies(path) {
       demand(settings, 'computeDependencies', 'getDependencies');
-      return fileAt('getDependencies', path)?.dependencies?.slice();
+      const file = fileAt('getDependencies', path);
+      const json = file && (settings.scans(file.path) ? importsOf(file) : '[]');
+      return json === undefined ? undefined : JSON.parse(json);
     },
     getModuleName(path) {
       const file = fileAt('getModuleName', path);

@@ -1,7 +1,7 @@
 import { sep } from 'node:path';
 import type { FileChange } from './types.js';
 
-/** In place of a change time: the stamp proves nothing, so the next look reads the file. */
+/** A stamp that proves nothing, so the next look reads the file. */
 export const UNSURE = -1;
 
 export type TreeNode = FileNode | FolderNode | LinkNode;
@@ -11,10 +11,13 @@ export interface FileNode {
   readonly kind: 'file';
   readonly path: string;
   readonly size: number;
-  readonly mtime: number;
-  ctime: number;
-  sha1: string | undefined;
-  dependencies: readonly string[] | undefined;
+  /** The modification time plus the change time, which cannot be set back. */
+  stamp: number;
+  /**
+   * The SHA-1, then the imports as JSON, as far as either is known. Left as text until asked for, because to parse
+   * and hold it all would cost a warm start more than its crawl does.
+   */
+  facts: string;
 }
 
 export interface FolderNode {
@@ -32,6 +35,12 @@ export interface LinkNode {
   /** The real path that it leads to, or would if that existed. */
   readonly target: string;
 }
+
+const SHA1_LENGTH = 40;
+
+export const sha1Of = ({ facts }: FileNode): string | undefined => facts.slice(0, SHA1_LENGTH) || undefined;
+
+export const importsOf = ({ facts }: FileNode): string | undefined => facts.slice(SHA1_LENGTH) || undefined;
 
 export function folderNode(path: string, entries: Map<string, TreeNode>): FolderNode {
   let isEmpty = true;
@@ -72,8 +81,8 @@ export function diff(old: TreeNode | undefined, now: TreeNode | undefined, chang
 
 function isSame(old: TreeNode, now: TreeNode): boolean {
   if (old.kind === 'link' && now.kind === 'link') return old.target === now.target;
-  if (old.kind !== 'file' || now.kind !== 'file' || old.sha1 !== now.sha1) return false;
-  return old.sha1 !== undefined || (old.size === now.size && old.mtime === now.mtime && old.ctime === now.ctime);
+  if (old.kind !== 'file' || now.kind !== 'file' || sha1Of(old) !== sha1Of(now)) return false;
+  return old.facts !== '' || (old.size === now.size && old.stamp === now.stamp);
 }
 
 /** What goes before the name of a folder's entry. Only the top of a disk ends in a separator already. */

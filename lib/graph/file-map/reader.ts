@@ -2,13 +2,11 @@ import type * as Worker from '../../../workers/file-map.js';
 import { codeOf } from '../../errors.js';
 import type { Pool } from '../../pool/pool.js';
 import { unreadable, unscannable } from './errors.js';
-import { type FileNode, UNSURE } from './nodes.js';
+import { type FileNode, importsOf, sha1Of, UNSURE } from './nodes.js';
 import { Pace } from './pace.js';
 import type { Settings } from './settings.js';
 
 const WORKER = '../../../workers/file-map.js';
-const SOURCE = /\.[cm]?[jt]sx?$/;
-const NONE: readonly string[] = Object.freeze([]);
 
 // Work is estimated in microseconds.
 const COST = { file: 25, hashedByte: 0.002, scannedByte: 0.01 };
@@ -38,11 +36,9 @@ export class Reader {
   }
 
   add(file: FileNode, old: FileNode | undefined): void {
-    const { computeSha1, computeDependencies, extractor } = this.#settings;
-    const scan = computeDependencies && (extractor !== undefined || SOURCE.test(file.path));
-    if (computeDependencies && !scan) file.dependencies = NONE;
+    const scan = this.#settings.scans(file.path);
     // Where a stamp cannot tell whether a file changed, its hash does.
-    if (!computeSha1 && !scan && file.ctime !== UNSURE && old?.ctime !== UNSURE) return;
+    if (!this.#settings.computeSha1 && !scan && file.stamp !== UNSURE && old?.stamp !== UNSURE) return;
 
     let chunk = this.#waiting.at(-1);
     if (chunk === undefined || chunk.cost >= CHUNK_COST) {
@@ -51,7 +47,7 @@ export class Reader {
       this.#waiting.push(chunk);
     }
     const cost = COST.file + file.size * (scan ? COST.scannedByte : COST.hashedByte);
-    chunk.jobs.push({ path: file.path, scan, scanned: old?.dependencies && old.sha1 });
+    chunk.jobs.push({ path: file.path, scan, scanned: old && importsOf(old) && sha1Of(old) });
     chunk.files.push(file);
     chunk.olds.push(old);
     chunk.cost += cost;
@@ -87,17 +83,19 @@ export class Reader {
     }
   }
 
-  #fill({ jobs, files, olds }: Chunk, results: Worker.Result[]): void {
-    for (const [index, { sha1, dependencies, error }] of results.entries()) {
+  #fill({ files, olds }: Chunk, results: Worker.Result[]): void {
+    for (const [index, result] of results.entries()) {
       const file = files[index] as FileNode;
-      file.sha1 = sha1;
-      if (error !== undefined) {
-        file.ctime = UNSURE;
-        if (sha1 !== undefined) this.#settings.warn(unscannable(file.path, error));
-        else if (codeOf(error) !== 'ENOENT') this.#settings.warn(unreadable(file.path, error));
-      } else if (jobs[index]?.scan) {
-        file.dependencies = dependencies ?? olds[index]?.dependencies;
-      }
+      if (typeof result === 'string') file.facts = result;
+      else if (result === undefined) file.facts = (olds[index] as FileNode).facts;
+      else this.#failed(file, result);
     }
+  }
+
+  #failed(file: FileNode, { sha1, error }: Worker.Failure): void {
+    file.facts = sha1;
+    file.stamp = UNSURE;
+    if (sha1 !== '') this.#settings.warn(unscannable(file.path, error));
+    else if (codeOf(error) !== 'ENOENT') this.#settings.warn(unreadable(file.path, error));
   }
 }

@@ -5,10 +5,7 @@ import * as is from '../../options.js';
 import { isWithin, type LinkNode, prefixOf, withSlashes } from './nodes.js';
 import type { FileMapOptions, FileMapPlugin } from './types.js';
 
-export const aPattern: is.Rule = [
-  'a glob or a regular expression',
-  (value) => value instanceof RegExp || is.aPath[1](value),
-];
+const aPattern: is.Rule = ['a glob or a regular expression', (value) => value instanceof RegExp || is.aPath[1](value)];
 const aPlugin: is.Rule = [
   'a plugin, with a name and a bulkUpdate method',
   (value) => is.isObject(value) && typeof value.name === 'string' && typeof value.bulkUpdate === 'function',
@@ -32,6 +29,7 @@ const rules: is.Rules<FileMapOptions> = {
 };
 
 export const SNAPSHOT_PREFIX = 'file-map-';
+const SOURCE = /\.[cm]?[jt]sx?$/;
 const VERSION_CONTROL = new Set(['.git', '.hg', '.sl', '.svn']);
 const TOOL_CACHES = `${sep}node_modules${sep}.cache`;
 
@@ -51,6 +49,8 @@ export interface Settings {
   /** Maps that differ in this keep separate snapshots. It holds nothing of where the checkout is. */
   identity: string;
   wantsFile(name: string): boolean;
+  /** Whether the file's imports are looked for. */
+  scans(path: string): boolean;
   ignores(path: string, name: string): boolean;
   warn(warning: Error): void;
 }
@@ -103,8 +103,10 @@ export function resolveSettings(options: FileMapOptions): Settings {
       ignore.map(String).sort(),
       computeSha1,
       computeDependencies,
+      computeDependencies && extractor !== undefined,
     ]),
     wantsFile: (name) => !suffixes || suffixes.some((suffix) => name.endsWith(suffix)) || name === 'package.json',
+    scans: (path) => computeDependencies && (extractor !== undefined || SOURCE.test(path)),
     ignores(path, name) {
       if (name[0] === '.' && (VERSION_CONTROL.has(name) || path.endsWith(TOOL_CACHES))) return true;
       if (snapshots && name.startsWith(SNAPSHOT_PREFIX) && path.startsWith(snapshots)) return true;

@@ -3,18 +3,17 @@ import { dirname, join, relative, resolve } from 'node:path';
 import { codeOf, messageOf } from '../../errors.js';
 import { toHex, xxhash } from '../../hash/xxhash.js';
 import { FileMapError } from './errors.js';
-import { folderNode, prefixOf, type TreeNode, UNSURE, withSlashes } from './nodes.js';
+import { folderNode, prefixOf, sha1Of, type TreeNode, UNSURE, withSlashes } from './nodes.js';
 import { type Settings, SNAPSHOT_PREFIX } from './settings.js';
 import type { Tops } from './tree.js';
 
 // docs/file-map.md describes the format. Snapshots of every released version must still open.
 const FORMAT = 1;
-const HEADER = /^transform-farm file map (\d+) ([0-9a-f]{16})\r?\n/;
+const HEADER = /^transform-farm file map (\d+) ([0-9a-f]{16})\n/;
 const ABANDONED_MS = 60 * 60 * 1000;
 
-type FileEntry = [name: string, size: number, mtime: number, ctime: number, sha1: string | null, imports: Imports];
-type Imports = readonly string[] | null;
-type Entry = FileEntry | [name: string, entries: Entry[]] | [name: string, target: string];
+/** Entries, one after another: a name, then a file's size and stamp, a folder's listing, or a link's target. */
+type Listing = (string | number | Listing)[];
 
 export interface SavedPlugin {
   name: string;
@@ -22,10 +21,10 @@ export interface SavedPlugin {
   state: unknown;
 }
 
-interface Body {
+interface Index {
   scanner: string;
   plugins: SavedPlugin[];
-  tops: Entry[];
+  tops: Listing;
 }
 
 export interface Saved {
@@ -50,11 +49,12 @@ export class Snapshot {
       const bytes = readFileSync(this.#file);
       const [header = '', format, checksum] = HEADER.exec(bytes.toString('latin1', 0, 64)) ?? [];
       if (Number(format) > FORMAT) return undefined;
-      const json = bytes.subarray(header.length);
-      if (toHex(xxhash(json)) !== checksum) throw new Error('it is damaged');
-      const { scanner, plugins, tops } = JSON.parse(json.toString()) as Body;
+      const body = bytes.subarray(header.length);
+      if (toHex(xxhash(body)) !== checksum) throw new Error('it is damaged');
+      const nextLine = linesOf(body.toString());
+      const { scanner, plugins, tops } = JSON.parse(nextLine()) as Index;
       const isCurrent = scanner === this.#scanner;
-      const nodes = tops.map((entry) => this.#decode(entry, resolve(this.#settings.root, entry[0]), isCurrent));
+      const nodes = [...this.#decode(tops, undefined, nextLine, isCurrent).values()];
       // A plugin may have built on the imports.
       return { tops: new Map(nodes.map((node) => [node.path, node])), plugins: isCurrent ? plugins : [] };
     } catch (error) {
@@ -66,13 +66,15 @@ export class Snapshot {
   save(tops: Tops, savePlugins: () => SavedPlugin[]): void {
     const draft = `${this.#file}.${process.pid}-${Math.random().toString(36).slice(2)}.tmp`;
     try {
-      const entries = [...tops].flatMap(([path, node]) => (node ? [this.#encode(this.#portable(path), node)] : []));
-      const body: Body = { scanner: this.#scanner, plugins: savePlugins(), tops: entries };
-      const json = Buffer.from(JSON.stringify(body));
+      const lines = [''];
+      const named = [...tops].map(([path, node]) => [this.#portable(path), node] as const);
+      const index: Index = { scanner: this.#scanner, plugins: savePlugins(), tops: this.#encode(named, lines) };
+      lines[0] = JSON.stringify(index);
+      const body = Buffer.from(`${lines.join('\n')}\n`);
       mkdirSync(dirname(draft), { recursive: true });
       try {
-        writeFileSync(draft, `transform-farm file map ${FORMAT} ${toHex(xxhash(json))}\n`);
-        writeFileSync(draft, json, { flag: 'a' });
+        writeFileSync(draft, `transform-farm file map ${FORMAT} ${toHex(xxhash(body))}\n`);
+        writeFileSync(draft, body, { flag: 'a' });
         renameSync(draft, this.#file);
       } finally {
         rmSync(draft, { force: true });
@@ -83,25 +85,43 @@ export class Snapshot {
     }
   }
 
-  #encode(name: string, node: TreeNode): Entry {
-    if (node.kind === 'link') return [name, this.#portable(node.target)];
-    if (node.kind === 'folder') return [name, Array.from(node.entries, ([key, entry]) => this.#encode(key, entry))];
-    return [name, node.size, node.mtime, node.ctime, node.sha1 ?? null, node.dependencies ?? null];
+  /** Adds a line to `lines` for each file. */
+  #encode(entries: Iterable<readonly [string, TreeNode | undefined]>, lines: string[]): Listing {
+    const listing: Listing = [];
+    for (const [name, node] of entries) {
+      if (node?.kind === 'link') listing.push(name, this.#portable(node.target));
+      else if (node?.kind === 'folder') listing.push(name, this.#encode(node.entries, lines));
+      else if (node) {
+        listing.push(name, node.size, node.stamp);
+        lines.push(node.facts);
+      }
+    }
+    return listing;
   }
 
-  #decode(entry: Entry, path: string, isCurrent: boolean): TreeNode {
-    const content = entry[1];
-    if (typeof content === 'string') return { kind: 'link', path, target: resolve(this.#settings.root, content) };
-    if (typeof content === 'number') {
-      const file = entry as FileEntry;
-      const ctime = isCurrent ? file[3] : UNSURE;
-      const dependencies = isCurrent ? (file[5] ?? undefined) : undefined;
-      return { kind: 'file', path, size: content, mtime: file[2], ctime, sha1: file[4] ?? undefined, dependencies };
-    }
-    const prefix = prefixOf(path);
+  /** Without a `prefix`, the names are paths from the root. */
+  #decode(
+    listing: Listing,
+    prefix: string | undefined,
+    nextLine: () => string,
+    isCurrent: boolean,
+  ): Map<string, TreeNode> {
+    const { root } = this.#settings;
     const entries = new Map<string, TreeNode>();
-    for (const each of content) entries.set(each[0], this.#decode(each, prefix + each[0], isCurrent));
-    return folderNode(path, entries);
+    for (let at = 0; at < listing.length; ) {
+      const name = listing[at++] as string;
+      const content = listing[at++] as Listing[number];
+      const path = prefix === undefined ? resolve(root, name) : prefix + name;
+      if (typeof content === 'number') {
+        const file = { kind: 'file' as const, path, size: content, stamp: listing[at++] as number, facts: nextLine() };
+        entries.set(name, isCurrent ? file : { ...file, stamp: UNSURE, facts: sha1Of(file) ?? '' });
+      } else if (typeof content === 'string') {
+        entries.set(name, { kind: 'link', path, target: resolve(root, content) });
+      } else {
+        entries.set(name, folderNode(path, this.#decode(content, prefixOf(path), nextLine, isCurrent)));
+      }
+    }
+    return entries;
   }
 
   #portable(path: string): string {
@@ -112,6 +132,15 @@ export class Snapshot {
     const message = `The snapshot ${this.#file} cannot be ${verb} (${messageOf(cause)}). ${outcome}`;
     this.#settings.warn(new FileMapError('ERR_FARM_MAP_SNAPSHOT', this.#file, message, cause));
   }
+}
+
+function linesOf(text: string): () => string {
+  let end = -1;
+  return () => {
+    const start = end + 1;
+    end = text.indexOf('\n', start);
+    return text.slice(start, end);
+  };
 }
 
 /** A process that is killed while it saves leaves one behind. */
