@@ -56,7 +56,9 @@ export function checkOptions(owner: string, options: unknown, rules: Record<stri
 export function checkValue(owner: string, name: string, value: unknown, [expected, accepts]: Rule): void {
   if (accepts(value)) return;
   const found = inspect(value, { depth: 0, maxStringLength: 60, maxArrayLength: 5, breakLength: Infinity });
-  throw new InvalidOptionError(name, `${owner}: "${name}" must be ${expected}, but it is ${found}.`);
+  // A Redis URL in the wrong place still has its password in it.
+  const shown = found.replace(/(rediss?:\/\/)\S*/gi, '$1…');
+  throw new InvalidOptionError(name, `${owner}: "${name}" must be ${expected}, but it is ${shown}.`);
 }
 
 /** A sentence that offers the nearest known name, or all of them when none is near. */

@@ -1,3 +1,4 @@
+import { isRedis } from '../engines/select.js';
 import { createFarm } from '../farm/farm.js';
 import type { Farm, Job } from '../farm/types.js';
 import type { Config, Route } from './config.js';
@@ -37,6 +38,11 @@ export class Router {
     return [...this.#farms.values()];
   }
 
+  /** Whether misses go to other machines, which take many more at a time than this one. */
+  get usesHosts(): boolean {
+    return isRedis(this.#config.engine);
+  }
+
   /** Whether a route names this absolute path. */
   hasRoute(filename: string): boolean {
     return this.#routes.some(({ matches }) => matches(filename));
@@ -44,9 +50,9 @@ export class Router {
 
   /** `job.filename` is absolute, and `job.options` are Babel's: they go on top for Babel, and no other gets them. */
   route({ addPlugins, addPresets, unrouted, ...job }: RoutableJob): Routed {
-    const { routes: _routes, options: ownOptions, transformer: own = 'babel', ...shared } = this.#config;
+    const { routes: _routes, options: _options, ...shared } = this.#config;
     const route = unrouted ? undefined : this.#routes.find(({ matches }) => matches(job.filename))?.route;
-    const transformer = unrouted ? 'babel' : String(route?.transformer ?? own);
+    const { transformer, options } = chooseTransformer(unrouted ? {} : this.#config, route, job.options);
     const isBabel = transformer === 'babel';
     let farm = this.#farms.get(transformer);
     if (farm === undefined) {
@@ -54,17 +60,29 @@ export class Router {
       this.#farms.set(transformer, farm);
       this.#onFarm(farm);
     }
-    const options: Record<string, unknown> = {
-      ...(!unrouted && transformer === String(own) && ownOptions),
-      ...route?.options,
-      ...(isBabel && job.options),
-    };
     for (const [name, added] of Object.entries({ plugins: addPlugins, presets: addPresets })) {
       const listed = options[name] ?? [];
       if (isBabel && added && Array.isArray(listed)) options[name] = [...listed, ...added];
     }
     return { farm, isBabel, job: { ...job, options } };
   }
+}
+
+/** The transformer and options of a file that takes this route, or none. */
+export function chooseTransformer(
+  { transformer: own = 'babel', options }: Config,
+  route: Route | undefined,
+  forBabel: object | undefined,
+): { transformer: string; options: Record<string, unknown> } {
+  const transformer = String(route?.transformer ?? own);
+  return {
+    transformer,
+    options: {
+      ...(transformer === String(own) && options),
+      ...route?.options,
+      ...(transformer === 'babel' && forBabel),
+    },
+  };
 }
 
 function matcherOf({ include, exclude = [] }: Route): (path: string) => boolean {

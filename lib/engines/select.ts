@@ -1,4 +1,5 @@
 import type { Engine } from './engine.js';
+import type { RedisEngineOptions } from './redis/options.js';
 import type { Runner, RunnerSetup } from './runner.js';
 
 const ENGINES = {
@@ -10,11 +11,6 @@ const ENGINES = {
 
 export type EngineName = keyof typeof ENGINES;
 export const ENGINE_NAMES = Object.keys(ENGINES) as EngineName[];
-
-export interface RedisEngineOptions {
-  /** A redis: or rediss: URL. */
-  redis: string;
-}
 
 /** An engine whose workers are not the farm's own, and so may have other files or be out of reach. */
 export type RemoteChoice = 'daemon' | RedisEngineOptions;
@@ -46,9 +42,13 @@ export function createRunner(
 export function loadEngine(choice: EngineChoice): Engine {
   if (typeof choice === 'string') return ENGINES[choice]().engine;
   if ('start' in choice) return choice;
-  return (require('./redis/engine.js') as { redisEngine(options: RedisEngineOptions): Engine }).redisEngine(choice);
+  return (require('./redis/engine.js') as typeof import('./redis/engine.js')).redisEngine(choice);
 }
 
 function isRemote(choice: EngineChoice): choice is RemoteChoice {
-  return choice === 'daemon' || (typeof choice === 'object' && !('start' in choice));
+  return choice === 'daemon' || isRedis(choice);
+}
+
+export function isRedis(choice: EngineChoice | undefined): choice is RedisEngineOptions {
+  return typeof choice === 'object' && !('start' in choice);
 }

@@ -41,16 +41,10 @@ export class Keys {
   readonly #options: { value: object; bytes: Buffer; hash: string };
 
   constructor(settings: FarmSettings) {
-    const { transformer, root, cache, pool } = settings;
-    const flags = groupFlags([
-      ...process.execArgv,
-      ...(process.env.NODE_OPTIONS?.split(' ') ?? []),
-      ...(pool.execArgv ?? []),
-    ]);
-    const resolution = flags.filter(([flag = '']) => RESOLUTION_FLAG.test(flag));
+    const { transformer, root } = settings;
     this.#settings = settings;
     this.#transformer = root.resolve(transformer) === transformer ? `./${root.portable(transformer)}` : transformer;
-    this.#settingsHash = digest(canonical([cache ? (cache.salt ?? '') : '', sep, resolution]));
+    this.#settingsHash = hashSettings(settings);
     const encoded = this.#encode('createFarm', settings.options);
     this.#options = { ...encoded, value: structuredClone(settings.options) };
   }
@@ -110,6 +104,17 @@ export class Keys {
       throw explainUnsendable(owner, 'options', options, cause, advice);
     }
   }
+}
+
+/** What a result depends on that is neither in its job nor among its recorded inputs. */
+export function hashSettings({ cache, pool }: Pick<FarmSettings, 'cache' | 'pool'>): string {
+  const flags = groupFlags([
+    ...process.execArgv,
+    ...(process.env.NODE_OPTIONS?.split(' ') ?? []),
+    ...(pool.execArgv ?? []),
+  ]);
+  const resolution = flags.filter(([flag = '']) => RESOLUTION_FLAG.test(flag));
+  return digest(canonical([cache ? (cache.salt ?? '') : '', sep, resolution]));
 }
 
 export function joinKey({ file, options, settings }: KeyedJob['parts'], source: string | Buffer): Buffer {

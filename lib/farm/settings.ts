@@ -3,7 +3,7 @@ import { isAbsolute, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { diskRules } from '../cache/disk-store.js';
 import { aStore } from '../cache/store.js';
-import { ENGINE_NAMES } from '../engines/select.js';
+import { ENGINE_NAMES, isRedis } from '../engines/select.js';
 import { Root } from '../inputs/root.js';
 import * as is from '../options.js';
 import { type PoolOptions, poolRules } from '../pool/settings.js';
@@ -45,6 +45,8 @@ export function resolveFarmSettings(given: FarmOptions): FarmSettings {
   const { transformer = 'babel', options = {}, root: rootPath = '.', cache = true, engine = 'pool', ...rest } = given;
   const { maxSourceSize = 32 * 1024 * 1024, computeWorkerKey = (_, job) => job.filename, ...pool } = rest;
   if (typeof cache === 'object') is.checkOptions("createFarm's cache", cache, cacheRules);
+  if (isRedis(engine))
+    (require('../engines/redis/options.js') as typeof import('../engines/redis/options.js')).checkRedisOptions(engine);
   const root = new Root(rootPath);
   is.checkValue('createFarm', 'root', root.path, ['a folder that exists', () => existsSync(`${root.path}/.`)]);
   return {

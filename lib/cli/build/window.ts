@@ -3,6 +3,8 @@ import { availableParallelism } from 'node:os';
 /** Enough to keep every worker fed, and few enough that a job's buffers are garbage before they reach the old heap. */
 const MAX_JOBS = Math.max(32, availableParallelism() * 8);
 const MAX_BYTES = 8 * 1024 * 1024;
+/** Other machines have more workers, and get their jobs in batches. */
+export const FOR_HOSTS = { maxJobs: 2048, maxBytes: 32 * 1024 * 1024 };
 const JOBS_PER_TURN = 16;
 
 /** Runs `work`, which must not reject, on each item, a bounded number at a time. After an abort it starts no more. */
@@ -10,6 +12,7 @@ export async function forEachInWindow<Item extends { size: number }>(
   items: Iterable<Item>,
   signal: AbortSignal,
   work: (item: Item) => Promise<void>,
+  { maxJobs = MAX_JOBS, maxBytes = MAX_BYTES }: Partial<typeof FOR_HOSTS> = {},
 ): Promise<void> {
   let started = 0;
   let jobs = 0;
@@ -19,7 +22,7 @@ export async function forEachInWindow<Item extends { size: number }>(
   for (const item of items) {
     // Hits need no turn of the event loop, and signals and workers would wait for the last of them.
     if (++started % JOBS_PER_TURN === 0) await new Promise(setImmediate);
-    while (jobs >= MAX_JOBS || bytes >= MAX_BYTES) await oneEnds();
+    while (jobs >= maxJobs || bytes >= maxBytes) await oneEnds();
     if (signal.aborted) break;
     jobs++;
     bytes += item.size;

@@ -1,0 +1,123 @@
+import assert from 'node:assert/strict';
+import { describe, test } from 'node:test';
+import { needsRedis } from '../support/redis.mjs';
+import { cluster, job, jobs, until } from './redis-support.mjs';
+
+const ownersOf = async (farm, list) => {
+  const results = await Promise.all(list.map((each) => farm.transform(each)));
+  assert.deepEqual(
+    results.map(({ code }) => code),
+    list.map(({ source }) => source.toUpperCase()),
+  );
+  return new Set(results.map(({ metadata }) => metadata.owner));
+};
+const HELD = [job('hold'), ...jobs(60)];
+
+// Most of their time is spent waiting for a lock or a patience to run out.
+describe('the Redis engine under faults', { ...needsRedis, concurrency: 4, timeout: 240_000 }, () => {
+  test('another host takes over from one that is killed in a batch', async (t) => {
+    const c = await cluster(t);
+    const first = await c.addHost();
+    const owners = ownersOf(c.farm(), HELD);
+    await first.held();
+    const second = await c.addHost({ files: { go: '' } });
+    await first.stop('SIGKILL');
+    assert.deepEqual([await owners, c.warnings], [new Set([second.pid]), []]);
+  });
+
+  test('when the last host is killed, the build finishes locally and takes its batches back', async (t) => {
+    const c = await cluster(t);
+    const host = await c.addHost();
+    const farm = c.farm();
+    const owners = ownersOf(farm, HELD);
+    await host.held();
+    await host.stop('SIGKILL');
+    assert.deepEqual(await owners, new Set([process.pid]));
+    assert.match(c.messages().join('\n'), /^[^\n]*no host is listening[^\n]*$/);
+    await farm.end();
+    await until(async () => (await c.redis.call('keys', '*client*')).length === 0);
+  });
+
+  test('a Redis that stops answering costs only time', async (t) => {
+    const c = await cluster(t);
+    const host = await c.addHost();
+    const farm = c.farm();
+    const owners = ownersOf(farm, HELD);
+    await host.held();
+    c.redis.signal('SIGSTOP');
+    assert.deepEqual(await owners, new Set([process.pid]));
+    assert.match(c.messages().join('\n'), /^[^\n]*does not answer[^\n]*$/);
+    await farm.end();
+  });
+
+  for (const [fault, cause] of [
+    ['restarts', (redis) => redis.restart()],
+    ['is emptied', (redis) => redis.call('flushall')],
+  ]) {
+    test(`when Redis ${fault} in a build, the host still does all of it`, async (t) => {
+      const c = await cluster(t);
+      const host = await c.addHost();
+      const owners = ownersOf(c.farm(), HELD);
+      await host.held();
+      await cause(c.redis);
+      host.write({ go: '' });
+      assert.deepEqual([await owners, c.warnings], [new Set([host.pid]), []]);
+    });
+  }
+
+  test('with no host for the project, or no Redis, the build is local with one warning', async (t) => {
+    const c = await cluster(t);
+    const host = await c.addHost({ args: ['--queue', 'other'] });
+    assert.deepEqual(await ownersOf(c.farm(), jobs(20)), new Set([process.pid]));
+    const other = c.farm({ engine: { redis: c.redis.url, queue: 'other' } });
+    assert.deepEqual(await ownersOf(other, jobs(1)), new Set([host.pid]));
+    await c.redis.stop();
+    assert.deepEqual(await ownersOf(c.farm(), jobs(20)), new Set([process.pid]));
+    assert.match(c.messages().join('\n'), /^.*no host is listening.*\n.*ECONNREFUSED.*$/);
+    await host.until(/warning: .*ECONNREFUSED/);
+    assert.equal(await host.drain(), 1);
+  });
+
+  test('a file that crashes every worker fails alone', async (t) => {
+    const c = await cluster(t);
+    const config = '{ "transformer": "./transformer.cjs", "maxRetries": 1 }';
+    const host = await c.addHost({ files: { 'transform-farm.config.json': config } });
+    const farm = c.farm({ maxRetries: 0 });
+    const crashed = assert.rejects(farm.transform(job('crash')), {
+      code: 'ERR_FARM_WORKER_CRASHED',
+      message: /crash\.js/,
+    });
+    assert.deepEqual(await ownersOf(farm, jobs(60)), new Set([host.pid]));
+    await crashed;
+    assert.deepEqual(await ownersOf(farm, [job('later')]), new Set([host.pid]));
+  });
+
+  test('SIGTERM lets a host finish the batches that it holds, and it takes no more', async (t) => {
+    const c = await cluster(t);
+    const first = await c.addHost();
+    const farm = c.farm();
+    const held = ownersOf(farm, [job('hold')]);
+    await first.held();
+    const drained = first.drain();
+    await first.until(/Finishing/);
+    const later = ownersOf(farm, jobs(20));
+    const second = await c.addHost();
+    assert.deepEqual(await later, new Set([second.pid]));
+    first.write({ go: '' });
+    assert.deepEqual([await held, await drained, c.warnings], [new Set([first.pid]), 1, []]);
+  });
+
+  test('an aborted job rejects at once, and the inputs that came with its answer still count', async (t) => {
+    const c = await cluster(t);
+    const host = await c.addHost();
+    const farm = c.farm();
+    const controller = new AbortController();
+    const aborted = assert.rejects(farm.transform(job('hold'), { signal: controller.signal }), { name: 'AbortError' });
+    await host.held();
+    controller.abort();
+    await aborted;
+    host.write({ go: '' });
+    assert.deepEqual(await ownersOf(farm, [job('a')]), new Set([host.pid]));
+    assert.equal(await host.drain(), 2);
+  });
+});
