@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { createPool } from 'transform-farm';
 import { farmProject, transformer } from '../support/farm.mjs';
+import { stopDaemons } from './daemon-support.mjs';
 
 const job = (source) => ({ filename: `${source}.js`, source });
 
@@ -16,17 +17,30 @@ const own = {
   },
 };
 
+/** A name, a farm's options and, if the workers are not the farm's own, a way to stop those of a root. */
 const SETUPS = [
   ...['pool', 'jest-worker', 'tinypool'].flatMap((engine) =>
     ['process', 'thread'].map((runtime) => [`${engine} on a ${runtime}`, { engine, runtime }]),
   ),
   ['an engine of your own', { engine: own }],
+  ['the daemon', { engine: 'daemon' }, stopDaemons],
 ];
 
-for (const [name, options] of SETUPS) {
+for (const [name, options, stopRemote] of SETUPS) {
+  const engineProject = (t, files) => {
+    const p = farmProject(t, files);
+    p.defer(() => stopRemote?.(p.root));
+    return p;
+  };
+  // Local workers would give the same results.
+  const assertEngineRan = (p, farm) => {
+    assert.deepEqual(p.warnings, []);
+    if (stopRemote) assert.equal(farm.stats().workersStarted, 0);
+  };
+
   describe(name, { concurrency: 2 }, () => {
     test('each job gets its own result or error, and results are hits under the default engine', async (t) => {
-      const p = farmProject(t, {
+      const p = engineProject(t, {
         'transformer.cjs': transformer(
           `if (String(source) === 'bad') throw Object.assign(new TypeError('no'), { line: 2 });
           return { code: Buffer.concat([source, Buffer.from(process.env.SUFFIX)]), metadata: { options } };`,
@@ -42,32 +56,37 @@ for (const [name, options] of SETUPS) {
         (await results).map(({ code, metadata }) => [code, metadata]),
         sources.map((source) => [Buffer.from(`${source}!`), { options: shared.options }]),
       );
+      assertEngineRan(p, farm);
       await farm.end();
+      await stopRemote?.(p.root);
       assert.ok(p.exists('down'));
       assert.equal((await p.build(shared, job(sources[0]))).cached, true);
     });
 
     test('workers that hold old code are replaced', async (t) => {
-      const p = farmProject(t, { 'transformer.cjs': transformer('return { code: "old" };') });
+      const p = engineProject(t, { 'transformer.cjs': transformer('return { code: "old" };') });
       const farm = p.farm(options);
       assert.equal((await farm.transform(job('a'))).code, 'old');
       p.write({ 'transformer.cjs': transformer('return { code: "new" };') });
       farm.invalidate();
       assert.equal((await farm.transform(job('a'))).code, 'new');
+      assertEngineRan(p, farm);
     });
 
     test('a crash fails its job by name, and the farm goes on', async (t) => {
-      const p = farmProject(t, {
+      const p = engineProject(t, {
         'transformer.cjs': transformer(`if (source === 'crash') process.exit(3); return { code: source };`),
       });
       const farm = p.farm({ ...options, maxRetries: 0 });
       const named = typeof options.engine === 'string' && { message: /crash\.js/ };
       await assert.rejects(farm.transform(job('crash')), { code: 'ERR_FARM_WORKER_CRASHED', ...named });
+      const { workersStarted } = farm.stats();
       assert.equal((await farm.transform(job('a'))).code, 'a');
+      if (stopRemote) assert.equal(farm.stats().workersStarted, workersStarted);
     });
 
     test('an abort and a forced end settle jobs that never would', async (t) => {
-      const p = farmProject(t, {
+      const p = engineProject(t, {
         'transformer.cjs': transformer(`return source === 'quick' ? { code: '' } : new Promise(() => {});`),
       });
       const farm = p.farm(options);
@@ -79,6 +98,7 @@ for (const [name, options] of SETUPS) {
       await aborted;
       await farm.end({ force: true });
       await ended;
+      assertEngineRan(p, farm);
     });
   });
 }
