@@ -14,7 +14,7 @@ const ownersOf = async (farm, list) => {
 const HELD = [job('hold'), ...jobs(60)];
 
 // Most of their time is spent waiting for a lock or a patience to run out.
-describe('the Redis engine under faults', { ...needsRedis, concurrency: 4, timeout: 240_000 }, () => {
+describe('the Redis engine under faults', { ...needsRedis, concurrency: 5, timeout: 240_000 }, () => {
   test('another host takes over from one that is killed in a batch', async (t) => {
     const c = await cluster(t);
     const first = await c.addHost();
@@ -23,6 +23,20 @@ describe('the Redis engine under faults', { ...needsRedis, concurrency: 4, timeo
     const second = await c.addHost({ files: { go: '' } });
     await first.stop('SIGKILL');
     assert.deepEqual([await owners, c.warnings], [new Set([second.pid]), []]);
+  });
+
+  test('a batch that has seen two hosts die is not given to a third', async (t) => {
+    const c = await cluster(t);
+    let host = await c.addHost();
+    const owners = ownersOf(c.farm(), [job('hold')]);
+    for (let deaths = 0; deaths < 2; deaths++) {
+      await host.held();
+      const next = await c.addHost();
+      await host.stop('SIGKILL');
+      host = next;
+    }
+    assert.deepEqual([await owners, await host.drain()], [new Set([process.pid]), 0]);
+    assert.match(c.messages().join(), /2 hosts died while they held hold\.js/);
   });
 
   test('when the last host is killed, the build finishes locally and takes its batches back', async (t) => {
@@ -100,9 +114,8 @@ describe('the Redis engine under faults', { ...needsRedis, concurrency: 4, timeo
     await first.held();
     const drained = first.drain();
     await first.until(/Finishing/);
-    const later = ownersOf(farm, jobs(20));
     const second = await c.addHost();
-    assert.deepEqual(await later, new Set([second.pid]));
+    assert.deepEqual(await ownersOf(farm, jobs(60)), new Set([second.pid]));
     first.write({ go: '' });
     assert.deepEqual([await held, await drained, c.warnings], [new Set([first.pid]), 1, []]);
   });

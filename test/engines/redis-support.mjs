@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { inspect } from 'node:util';
 import { farmProject, transformer } from '../support/farm.mjs';
 import { project } from '../support/project.mjs';
 import { startHost, startRedis } from '../support/redis.mjs';
@@ -12,7 +13,7 @@ export const jobs = (count) => Array.from({ length: count }, (_, index) => job(`
  * starts with "hold" waits on a host until the file `go` is there, and makes the file `held` meanwhile.
  */
 export const FILES = {
-  'transform-farm.config.json': '{ "transformer": "./transformer.cjs" }',
+  'transform-farm.config.json': '{ "transformer": "./transformer.cjs", "timeout": 240000 }',
   'transformer.cjs': transformer(
     `if (source === 'crash') process.kill(process.pid, 'SIGKILL');
     if (source === 'bad') {
@@ -39,7 +40,7 @@ export async function cluster(t, files = FILES, { link, ...server } = {}) {
   return {
     ...p,
     redis,
-    farm: (options) => p.farm({ engine: { redis: redis.url }, cache: false, ...options }),
+    farm: (options) => p.farm({ engine: { redis: redis.url }, cache: false, timeout: 240_000, ...options }),
     async addHost({ args = [], files: changed, env } = {}) {
       const checkout = project(t, { 'package.json': '{}', ...files, ...changed }, { link });
       const host = await startHost(checkout.root, ['--redis', redis.url, '--workers', '1', ...args], { env });
@@ -49,6 +50,22 @@ export async function cluster(t, files = FILES, { link, ...server } = {}) {
     messages: () => p.warnings.map(({ message }) => message),
   };
 }
+
+const serving = new Map();
+
+/** Starts a Redis, and a host with these farm options in the project itself. Resolves with a client's options. */
+export async function serveProject(p, options) {
+  const redis = await startRedis();
+  p.defer(() => redis.stop());
+  const config = { transformer: './transformer.cjs', workers: 1, ...options };
+  p.write({ 'host.config.cjs': `module.exports = ${inspect(config, { depth: null })};` });
+  const host = await startHost(p.root, ['--redis', redis.url, '--config', 'host.config.cjs']);
+  p.defer(() => host.stop('SIGKILL'));
+  serving.set(p.root, host);
+  return { engine: { redis: redis.url } };
+}
+
+export const stopServing = (root) => serving.get(root)?.stop('SIGTERM');
 
 /** For what sends no event. */
 export async function until(check) {

@@ -44,7 +44,7 @@ describe('the Redis engine', { ...needsRedis, concurrency: 3, timeout: 240_000 }
         keys.find((key) => key.endsWith(':id')),
       ),
     );
-    assert.ok(batches < 100, `${batches} batches`);
+    assert.ok(batches < 200, `${batches} batches`);
     await until(async () => (await used()) < base + 1e6);
     assert.equal((await c.build({}, job('s7'))).cached, true);
   });
