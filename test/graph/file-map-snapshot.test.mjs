@@ -47,6 +47,16 @@ test('a warm start reads only what changed, even an edit that keeps the size and
   assert.deepEqual(contentsOf(map), contentsOf(await p.open({ ...FULL, cacheDir: false, ignore: 'cache' })));
 });
 
+test('files of one size and age are told apart when their folders change places', async (t) => {
+  const p = mapProject(t, { 'one/first': '', 'two/first': '' });
+  for (let index = 0; index < 10; index++) p.write({ [`one/${index}.js`]: '1', [`two/${index}.js`]: '2' });
+  await settle(p, OPTIONS);
+  p.remove('one');
+  fs.renameSync(p.at('two'), p.at('one'));
+  const map = await p.open(OPTIONS);
+  assert.deepEqual(map.matchFiles(/\.js$/).map(map.getSha1), Array(10).fill(sha1('2')));
+});
+
 test('a snapshot holds no absolute path, and serves a copy of the project', async (t) => {
   const [p, copy] = [mapProject(t, FILES), mapProject(t, FILES)];
   for (const each of [p, copy]) each.link('link', each.at('sub'));

@@ -117,12 +117,14 @@ export class Crawl {
   #file(path: string, before: TreeNode | undefined): TreeNode | undefined {
     const stats = this.#stat(path);
     if (!stats?.isFile()) return undefined;
-    const { size, mtimeMs, ctimeMs } = stats;
+    const { size, mtimeMs, ctimeMs, ino } = stats;
+    // The change time cannot be set back. The inode tells apart files of one tick when their folders change places.
+    const seen = mtimeMs + ctimeMs + (ino % 2 ** 32);
     const old = before?.kind === 'file' ? before : undefined;
-    if (old?.stamp === mtimeMs + ctimeMs && old.size === size) return old;
+    if (old?.stamp === seen && old.size === size) return old;
     // A file written in the same tick of the disk's clock as our look could change again and keep its stamp.
     const tick = ctimeMs % 1000 === 0 ? 2000 : 50;
-    const stamp = this.#startedAt - ctimeMs > tick ? mtimeMs + ctimeMs : UNSURE;
+    const stamp = this.#startedAt - ctimeMs > tick ? seen : UNSURE;
     const file = { kind: 'file' as const, path, size, stamp, facts: '' };
     this.#reader.add(file, old);
     return file;

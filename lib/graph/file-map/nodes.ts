@@ -11,7 +11,7 @@ export interface FileNode {
   readonly kind: 'file';
   readonly path: string;
   readonly size: number;
-  /** The modification time plus the change time, which cannot be set back. */
+  /** While this and the size hold, the file is not read again. */
   stamp: number;
   /**
    * The SHA-1, then the imports as JSON, as far as either is known. Left as text until asked for, because to parse

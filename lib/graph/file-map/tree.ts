@@ -109,8 +109,9 @@ export class Tree {
       }
       // An alias inside what was crawled is there already.
       if (!made.has(next)) return;
+      // A disk is always there. A folder on the way down is as empty as what it leads to.
+      if (folder === this.top || node.kind !== 'folder' || !node.isEmpty) Object.assign(next, { isEmpty: false });
       folder = next as FolderNode;
-      if (node.kind !== 'folder' || !node.isEmpty) Object.assign(folder, { isEmpty: false });
     }
     if (!folder.entries.has(last)) folder.entries.set(last, node);
   }
