@@ -1,5 +1,4 @@
 import { setImmediate } from 'node:timers';
-import { DiskStore, defaultCacheDir } from '../cache/disk-store.js';
 import { type Config, mergeConfig } from '../config/config.js';
 import type { RoutableJob } from '../config/router.js';
 import type { Result } from '../farm/types.js';
@@ -19,14 +18,13 @@ export interface BlockingSetup extends Omit<HostSetup, 'adjust'> {
 export class BlockingTransforms {
   readonly #transforms: Transforms;
   readonly #setup: BlockingSetup;
-  #disk: DiskStore | undefined;
   #isSavePlanned = false;
 
   constructor(setup: BlockingSetup) {
     this.#setup = setup;
     this.#transforms = new Transforms({
       ...setup,
-      adjust: (config) => this.#holdDisk(mergeConfig(config, setup.forced)),
+      adjust: (config) => mergeConfig(config, setup.forced),
     });
   }
 
@@ -42,22 +40,12 @@ export class BlockingTransforms {
   }
 
   #saveSoon(): void {
-    const disk = this.#disk;
-    if (disk === undefined || this.#isSavePlanned) return;
+    if (this.#isSavePlanned) return;
     this.#isSavePlanned = true;
     const saved = new Promise((resolve) => setImmediate(resolve)).then(() => {
       this.#isSavePlanned = false;
-      return disk.flush();
+      return this.#transforms.flush();
     });
     this.#setup.onSave?.(saved);
-  }
-
-  /** A farm flushes only as it ends, so its disk store is made here, where it can be reached. */
-  #holdDisk(config: Config): Config {
-    if (config.cache === false) return config;
-    const { stores, salt, ...disk } = typeof config.cache === 'object' ? config.cache : {};
-    if (stores && Object.values(disk).every((value) => value === undefined)) return config;
-    this.#disk = new DiskStore({ ...disk, dir: disk.dir ?? defaultCacheDir(config.root ?? this.#setup.root) });
-    return { ...config, cache: { salt, stores: [this.#disk, ...(stores ?? [])] } };
   }
 }

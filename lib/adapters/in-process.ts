@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import type * as Babel from '@babel/core';
 import { decodeSource } from '../../workers/decode.js';
 import type { Job, Result, SourceMap } from '../farm/types.js';
+import { addWatchFiles } from '../farm/watch-files.js';
 import { requirePeer } from '../peers.js';
 import { type Steps, wait } from '../steps.js';
 
@@ -17,15 +18,19 @@ export function* transformInProcess({ filename, source, options }: Job, root: st
   // The published types lack it.
   const loadPartialConfigSync: typeof babel.loadPartialConfig = Reflect.get(babel, 'loadPartialConfigSync');
   const config = yield* wait(canWait ? babel.loadPartialConfigAsync(given) : loadPartialConfigSync(given));
-  const result =
-    config &&
-    (yield* wait(canWait ? babel.transformAsync(text, config.options) : babel.transformSync(text, config.options)));
+  const configFiles = [...((config as { files?: Iterable<string> } | null)?.files ?? [])];
+  let result: Babel.BabelFileResult | null;
+  try {
+    result = config && (yield* wait((canWait ? babel.transformAsync : babel.transformSync)(text, config.options)));
+  } catch (error) {
+    throw error instanceof Error ? addWatchFiles(error, () => configFiles, false) : error;
+  }
   const { externalDependencies = [] } = (result ?? {}) as { externalDependencies?: Iterable<string> };
   return {
     code: result ? (result.code ?? '') : text,
     map: (result?.map ?? null) as SourceMap | null,
     metadata: { ...result?.metadata },
-    watchFiles: [...((config as { files?: Iterable<string> } | null)?.files ?? []), ...externalDependencies],
+    watchFiles: [...configFiles, ...externalDependencies],
     cached: false,
     ignored: !result,
   };

@@ -75,6 +75,10 @@ export class Transforms {
     for (const farm of this.#router?.farms ?? []) farm.invalidate();
   }
 
+  async flush(): Promise<void> {
+    await Promise.all((this.#router?.farms ?? []).map((farm) => farm.flush()));
+  }
+
   /** Stops the workers and flushes the cache. A later job starts afresh, with the config as it is then. */
   async end(): Promise<void> {
     const farms = this.#router?.farms ?? [];

@@ -113,6 +113,10 @@ class TransformFarm<Code extends string | Buffer> extends EventEmitter implement
     this.#pipeline.checker.invalidate();
   }
 
+  flush(): Promise<void> {
+    return this.#pipeline.results.flush();
+  }
+
   stats(): FarmStats {
     return { ...this.#counts, workersStarted: this.#pipeline.workersStarted };
   }

@@ -118,6 +118,8 @@ export interface Farm<Code extends string | Buffer = string> extends AsyncDispos
   /** The next job checks its inputs anew. Without this, a check is trusted for 200 ms. */
   invalidate(): void;
   stats(): FarmStats;
+  /** @internal Writes out the results so far, for a host that may be killed with no notice. */
+  flush(): Promise<void>;
   on<Name extends keyof FarmEvents>(name: Name, listener: (event: FarmEvents[Name]) => void): this;
   off<Name extends keyof FarmEvents>(name: Name, listener: (event: FarmEvents[Name]) => void): this;
   readonly stdout: Readable;

@@ -156,9 +156,15 @@ test("a function in the transformer's config builds in process with one warning,
   assert.equal(stderr.match(/transformer\.rewrite cannot be sent to a worker/g).length, 1);
 });
 
-test('a running server follows a file that a plugin read, a plugin and a new .babelrc', {
-  timeout: 120_000,
-}, async (t) => {
+for (const [where, flags] of [
+  ['', {}],
+  [" in Metro's own workers", { 'max-workers': 2 }],
+]) {
+  const title = `a running server follows a file that a plugin read, a plugin and a new .babelrc${where}`;
+  test(title, { timeout: 120_000 }, (t) => followsInputs(t, flags));
+}
+
+async function followsInputs(t, flags) {
   const app = example(t);
   app.configure(`withTransformFarm(mergeConfig(config, { server: { port: 0, enhanceMiddleware: (next) => (request, response, fail) => {
     response.setHeader('x-kept', 'yes');
@@ -166,7 +172,7 @@ test('a running server follows a file that a plugin read, a plugin and a new .ba
   } } }))`);
   app.write({
     'serve.js': `const Metro = require('metro');
-      Metro.loadConfig({}).then((config) => Metro.runServer(config, { host: '127.0.0.1', watch: true })).then(({ httpServer }) => {
+      Metro.loadConfig(${JSON.stringify(flags)}).then((config) => Metro.runServer(config, { host: '127.0.0.1', watch: true })).then(({ httpServer }) => {
         process.send(httpServer.address().port);
         process.on('disconnect', () => httpServer.close().closeAllConnections());
       });`,
@@ -204,7 +210,7 @@ test('a running server follows a file that a plugin read, a plugin and a new .ba
   socket.close();
   child.disconnect();
   assert.deepEqual(await exited, [0, null]);
-});
+}
 
 test('what cannot be honoured is refused by name', () => {
   const refused = (message) => ({ code: 'ERR_FARM_INVALID_OPTION', message });

@@ -14,6 +14,8 @@ const VITEST = [path.join(repo, 'node_modules/vitest/vitest.mjs'), 'run'];
 const WAITS = { timeout: 120_000 };
 const OPTIONS = { babelHelpers: 'bundled', include: '**/src/**' };
 
+const replacing = (from, to) =>
+  `module.exports = () => ({ visitor: { StringLiteral({ node }) { if (node.value === '${from}') node.value = '${to}'; } } });`;
 const runBundle = (app) => succeed(app, [Object.keys(contentsOf(app, 'dist')).find((name) => name.endsWith('.js'))]);
 
 async function serve(app, plugins, config) {
@@ -67,7 +69,7 @@ test('a server build runs', async (t) => {
   assert.equal(await runBundle(app), 'Hello, farm (mood, first)\n');
 });
 
-test('build --watch follows a plugin edit', WAITS, async (t) => {
+test('build --watch follows a plugin edit and a new .babelrc', WAITS, async (t) => {
   const app = example(t, 'vite');
   const watcher = await build({
     root: app.root,
@@ -83,6 +85,8 @@ test('build --watch follows a plugin edit', WAITS, async (t) => {
     });
   await shows(/first/);
   await editUntil(() => app.write({ 'stamp.cjs': stampPlugin(`'edited'`) }), shows(/edited/));
+  app.write({ 'late.cjs': replacing('edited', 'appeared'), 'src/.babelrc': '{ "plugins": ["../late.cjs"] }' });
+  await shows(/appeared/);
 });
 
 test('the dev server serves the same modules, with queries, virtual ones and the helpers', async (t) => {
@@ -172,8 +176,17 @@ test('Vitest passes, passes again without Babel, and fails after a plugin edit',
   assert.match(stderr, /mood, other.*greet\.test\.js:5/s);
 });
 
-test('Vitest in watch mode runs a test again after a plugin edit', WAITS, async (t) => {
-  const app = example(t, 'vite', { 'stamp.cjs': stampPlugin(`'other'`) }, ['vitest']);
+for (const [change, file, text] of [
+  ['a plugin edit', 'stamp.cjs', stampPlugin(`'first'`)],
+  ['a new .babelrc', 'src/.babelrc', '{ "plugins": ["../late.cjs"] }'],
+]) {
+  test(`Vitest in watch mode runs a test again after ${change}`, WAITS, (t) => runsAgain(t, file, text));
+}
+
+async function runsAgain(t, file, text) {
+  const app = example(t, 'vite', { 'stamp.cjs': stampPlugin(`'other'`), 'late.cjs': replacing('other', 'first') }, [
+    'vitest',
+  ]);
   // In a process of its own, since Vitest sets the exit code for each run that fails or is cut short.
   const program = `import { writeFileSync } from 'node:fs';
 import { createVitest } from 'vitest/node';
@@ -187,11 +200,11 @@ function onTestRunEnd(_modules, _errors, state) {
 const vitest = await createVitest('test', { watch: true, reporters: [{ onTestRunEnd }] });
 await vitest.start();
 // Nothing says when the watcher is ready, so the edit is made until it is seen.
-setInterval(() => writeFileSync('stamp.cjs', ${JSON.stringify(stampPlugin(`'first'`))}), 3000);`;
+setInterval(() => writeFileSync('${file}', ${JSON.stringify(text)}), 2000);`;
   app.write({ 'watch.mjs': program });
   await app.node(['watch.mjs']);
   assert.equal(app.read('first-state'), 'failed');
-});
+}
 
 test('Babel 8 builds, with bundled helpers', needsNode24, async (t) => {
   const app = example(t, 'vite');

@@ -1,19 +1,12 @@
-import { existsSync, type FSWatcher, statSync, watch } from 'node:fs';
-import { basename, dirname, parse, relative } from 'node:path';
-import type { Result } from '../../farm/types.js';
-import { sha256 } from '../../hash/sha256.js';
-import type { Bundler, MetroResult, MetroServer } from './types.js';
+import { existsSync } from 'node:fs';
+import { parse, relative } from 'node:path';
+import { PathWatcher } from '../../inputs/path-watcher.js';
+import type { Bundler, MetroServer } from './types.js';
 
 /** An editor's save is several events. */
 const SETTLE_MS = 30;
-/** Among a folder's names, the one that stands for its listing. */
-const LISTING = '';
-
-interface Folder {
-  watcher: FSWatcher;
-  /** For each name in it, the modules that depend on that. */
-  names: Map<string, Set<string>>;
-}
+/** The farms in Metro's own workers cannot be told of a change, so their trust in their last check must run out. */
+const SETTLE_FOR_WORKERS_MS = 250;
 
 /**
  * Brings a change of a recorded input to a running Metro. Metro's watcher cannot be given more files, and passes by
@@ -21,9 +14,15 @@ interface Folder {
  */
 export class DevServer {
   readonly #bundler: Bundler;
-  readonly #folders = new Map<string, Folder>();
-  readonly #known = new Map<string, Set<string>[]>();
-  readonly #digests = new WeakMap<object, string>();
+  readonly #settleMs: number;
+  readonly #watcher = new PathWatcher({
+    base: process.cwd(),
+    persistent: false,
+    onChange: (paths) => this.#mark(paths),
+    onError: (folder, error) => this.#warn(folder, error),
+  });
+  /** For each path, the modules that depend on it. */
+  readonly #dependents = new Map<string, Set<string>>();
   readonly #changed = new Set<string>();
   #timer: NodeJS.Timeout | undefined;
   #ended = false;
@@ -31,15 +30,15 @@ export class DevServer {
   constructor(server: MetroServer, host: { invalidate(): void; end(): Promise<void> }) {
     const bundler = server.getBundler().getBundler();
     this.#bundler = bundler;
+    this.#settleMs = (server._config?.maxWorkers ?? 1) > 1 ? SETTLE_FOR_WORKERS_MS : SETTLE_MS;
     bundler.getWatcher().prependListener('change', host.invalidate);
 
     // Metro discards a new result whose key is the old one's, and its key knows only of the source and the options.
     const transformFile = bundler.transformFile.bind(bundler);
     bundler.transformFile = async (...args) => {
-      const result = await transformFile(...args);
-      if (result.unstable_transformResultKey) {
-        result.unstable_transformResultKey += this.#digests.get(result.output) ?? '';
-      }
+      const { transformFarm: notes, ...result } = await transformFile(...args);
+      if (notes) this.watch(notes.filename, notes.watchFiles);
+      if (notes && result.unstable_transformResultKey) result.unstable_transformResultKey += notes.digest;
       return result;
     };
 
@@ -47,61 +46,16 @@ export class DevServer {
     server.end = async () => {
       this.#ended = true;
       clearTimeout(this.#timer);
-      for (const { watcher } of this.#folders.values()) watcher.close();
+      this.#watcher.close();
       await Promise.all([end(), host.end()]);
     };
   }
 
-  track(module: string, result: Result, { output }: MetroResult): void {
-    const maps = result.metadata.maps as (string | undefined)[];
-    this.#digests.set(output, sha256(result.code, maps.join()).toString('hex'));
-    this.watch(module, result.watchFiles);
-  }
-
   watch(module: string, paths: readonly string[]): void {
     for (const path of this.#ended ? [] : paths) {
-      if (!this.#known.has(path)) this.#known.set(path, this.#watchPath(path));
-      for (const modules of this.#known.get(path) ?? []) modules.add(module);
+      this.#watcher.add(path);
+      this.#dependents.set(path, (this.#dependents.get(path) ?? new Set<string>()).add(module));
     }
-  }
-
-  /** Through its folder, since the path may be absent, or be replaced by a rename. */
-  #watchPath(path: string): Set<string>[] {
-    let nearest = path;
-    while (!existsSync(dirname(nearest)) && dirname(nearest) !== nearest) nearest = dirname(nearest);
-    const isFolder = existsSync(path) && statSync(path, { throwIfNoEntry: false })?.isDirectory();
-    return [
-      this.#watchName(dirname(nearest), basename(nearest)),
-      ...(isFolder ? [this.#watchName(path, LISTING)] : []),
-    ];
-  }
-
-  #watchName(path: string, name: string): Set<string> {
-    const names = (this.#folders.get(path) ?? this.#watchFolder(path))?.names;
-    const modules = names?.get(name) ?? new Set();
-    names?.set(name, modules);
-    return modules;
-  }
-
-  #watchFolder(path: string): Folder | undefined {
-    const names: Folder['names'] = new Map();
-    // The watcher of a folder that was removed hears nothing of its successor.
-    const drop = (): void => {
-      this.#folders.get(path)?.watcher.close();
-      this.#folders.delete(path);
-      for (const modules of names.values()) this.#mark(modules);
-    };
-    try {
-      const watcher = watch(path, { persistent: false }, (event, name) => {
-        if (name === null || name === basename(path)) return drop();
-        this.#mark(names.get(name));
-        if (event === 'rename') this.#mark(names.get(LISTING));
-      });
-      this.#folders.set(path, { watcher: watcher.on('error', drop), names });
-    } catch (error) {
-      this.#warn(path, error as Error);
-    }
-    return this.#folders.get(path);
   }
 
   #warn = (path: string, { message }: Error): void => {
@@ -109,13 +63,13 @@ export class DevServer {
     process.emitWarning(`${path} cannot be watched, so restart Metro after a change to a plugin or config: ${message}`);
   };
 
-  #mark(modules: Set<string> | undefined): void {
-    if (modules === undefined) return;
-    for (const module of modules) this.#changed.add(module);
-    // What was absent may be a folder now.
-    this.#known.clear();
+  #mark(paths: string[]): void {
+    for (const path of paths) {
+      for (const module of this.#dependents.get(path) ?? []) this.#changed.add(module);
+      this.#watcher.add(path);
+    }
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => this.#announce(), SETTLE_MS).unref();
+    this.#timer = setTimeout(() => this.#announce(), this.#settleMs).unref();
   }
 
   #announce(): void {

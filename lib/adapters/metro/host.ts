@@ -7,6 +7,7 @@ import { anchorConfig, findAndLoad } from '../../config/load.js';
 import { InvalidOptionError, UnsendableError } from '../../errors.js';
 import { createFarm } from '../../farm/farm.js';
 import type { CacheOptions, Farm, Result } from '../../farm/types.js';
+import { sha256 } from '../../hash/sha256.js';
 import { workerScript } from '../../pool/runtimes/link.js';
 import type { AdapterOptions } from '../transforms.js';
 import type { DevServer } from './dev-server.js';
@@ -20,6 +21,8 @@ const IDLE_MS = 10_000;
 interface Setup extends AdapterOptions {
   maxWorkers?: number | undefined;
   reporter?: Reporter | undefined;
+  /** In one of Metro's workers, nothing tells whether a dev server is asking. */
+  isInWorker?: boolean;
 }
 
 const hosts = new Map<string, Host>();
@@ -50,9 +53,8 @@ export class Host {
       throw new InvalidOptionError('config', message);
     }
     const { id, farm } = ticket;
-    return (
-      hosts.get(id) ?? new Host({ farm: typeof farm === 'object' ? { ...farm, workers: 1 } : farm, maxWorkers: 1 }, id)
-    );
+    const setup = { farm: typeof farm === 'object' ? { ...farm, workers: 1 } : farm, maxWorkers: 1, isInWorker: true };
+    return hosts.get(id) ?? new Host(setup, id);
   }
 
   get ticket(): Ticket {
@@ -115,7 +117,10 @@ export class Host {
       throw error;
     }
     const decoded = decode(result);
-    for (const server of this.#servers) server.track(filename, result, decoded);
+    if (this.#servers.size > 0 || this.#setup.isInWorker) {
+      const digest = sha256(result.code, (result.metadata.maps as unknown[]).join()).toString('hex');
+      decoded.transformFarm = { filename, watchFiles: result.watchFiles, digest };
+    }
     return decoded;
   }
 

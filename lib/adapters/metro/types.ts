@@ -30,9 +30,12 @@ export interface Reporter {
 export interface MetroResult {
   output: { data?: { map?: unknown } }[];
   unstable_transformResultKey?: string;
+  /** For a dev server. It travels with the result, which may come from one of Metro's own workers. */
+  transformFarm?: { filename: string; watchFiles: string[]; digest: string };
 }
 
 export interface MetroServer {
+  _config?: MetroConfig;
   _reporter?: Reporter;
   getBundler(): { getBundler(): Bundler };
   end(): unknown;

@@ -32,8 +32,13 @@ interface Receipt {
 const IS_HELPERS = { id: new RegExp(`^${HELPERS.replace('.', '\\.')}$`) };
 let instances = 0;
 
+type InputPlugin = Omit<Plugin, 'watchChange' | 'closeWatcher'> & {
+  watchChange(): void;
+  closeWatcher(): Promise<void>;
+};
+
 /** The plugin that transforms modules, for both hosts. */
-export function createInputPlugin(options: InputOptions, host: Host): Plugin & { watchChange(): void } {
+export function createInputPlugin(options: InputOptions, host: Host): InputPlugin {
   const jobs = planJobs(host.name, options);
   const receiptKey = `transform-farm-${++instances}`;
   let transforms: Transforms | undefined;

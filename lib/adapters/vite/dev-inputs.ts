@@ -1,7 +1,8 @@
 import { statSync } from 'node:fs';
-import { dirname, join, resolve, sep } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import type { PluginContext } from 'rollup';
 import type { DevEnvironment, EnvironmentModuleNode, ViteDevServer } from 'vite' with { 'resolution-mode': 'import' };
+import { isWithin } from '../../inputs/path-watcher.js';
 
 /**
  * Which modules of a dev server depend on which paths. Vite's `addWatchFile` makes a path an import of the module, which
@@ -22,7 +23,7 @@ export class DevInputs {
         known = { isFile: isFile(path), ids: new Set() };
         this.#paths.set(path, known);
         // Vite watches all that is in its root.
-        if (!isInside(path, this.#server.config.root)) this.#server.watcher.add(path);
+        if (!isWithin(path, resolve(this.#server.config.root))) this.#server.watcher.add(path);
       }
       known.ids.add(id);
       // Vitest finds the tests to run again by following imports.
@@ -31,12 +32,20 @@ export class DevInputs {
   }
 
   /** Drops what the server holds of the modules that this change affects. */
-  invalidate(file: string, event: string): void {
+  invalidate(file: string, event: string, isVitest: boolean): void {
     const known = this.#paths.get(resolve(file));
+    const isImported = known?.isFile;
     if (known) known.isFile = event !== 'delete';
+    const files = new Set<string>();
     for (const environment of Object.values(this.#server.environments)) {
-      for (const module of this.affected(environment, file, event)) environment.moduleGraph.invalidateModule(module);
+      for (const module of this.affected(environment, file, event)) {
+        environment.moduleGraph.invalidateModule(module);
+        if (module.file) files.add(module.file);
+      }
     }
+    // No import leads Vitest from a new file or a listing to the tests, so it is told that the modules changed.
+    if (isImported || event === 'update' || !isVitest) return;
+    for (const changed of files) this.#server.watcher.emit('change', changed);
   }
 
   affected({ moduleGraph }: DevEnvironment, file: string, event: string): EnvironmentModuleNode[] {
@@ -48,10 +57,6 @@ export class DevInputs {
     const ids = new Set(paths.flatMap((path) => [...(this.#paths.get(path)?.ids ?? [])]));
     return [...ids].flatMap((id) => moduleGraph.getModuleById(id) ?? []);
   }
-}
-
-export function isInside(path: string, folder: string): boolean {
-  return join(path, sep).startsWith(join(folder, sep));
 }
 
 function isFile(path: string): boolean {

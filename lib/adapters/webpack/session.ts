@@ -1,7 +1,6 @@
-import { existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Compiler } from 'webpack';
+import { packageFolderOf } from '../package-folder.js';
 import { type HostResult, Transforms } from '../transforms.js';
 import type { Options } from './index.js';
 import { type Input, jobOf, NAME, withCacheOptions } from './options.js';
@@ -53,12 +52,4 @@ export class Session {
     this.#ending = Promise.all([this.#ending, ...this.#shared.map(({ transforms }) => transforms.end())]);
     await this.#ending;
   }
-}
-
-/** A compiler's context is often src/, and the configs that must be watched are above that. */
-function packageFolderOf(context: string): string {
-  for (let folder = context; folder !== dirname(folder); folder = dirname(folder)) {
-    if (existsSync(join(folder, 'package.json'))) return folder;
-  }
-  return context;
 }
