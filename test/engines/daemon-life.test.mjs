@@ -3,7 +3,17 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { describe, test } from 'node:test';
 import { bin } from '../cli/support.mjs';
-import { daemonProject, eventually, isGone, job, listDaemons, posixOnly, range, witness } from './daemon-support.mjs';
+import {
+  daemonProject,
+  eventually,
+  isGone,
+  job,
+  listDaemons,
+  posixOnly,
+  range,
+  stopDaemons,
+  witness,
+} from './daemon-support.mjs';
 
 const PRINT_PARENT = `console.log((await farm.transform(job('a' + process.pid))).metadata.parent)`;
 const HOLD = { 'transformer.cjs': witness(`if (source.startsWith('hold')) await until('go')`) };
@@ -19,14 +29,14 @@ function assertOneWarning(p, pattern) {
 
 // The first two spend their time waiting for the product's own limits, so the rest run beside them.
 describe("a daemon's life", { concurrency: 3 }, () => {
-  test('a build whose turn never comes goes local, and the one that holds the workers is left alone', async (t) => {
+  test('a build whose turn never comes goes local, and those that wait for their own job stay', async (t) => {
     const p = daemonProject(t, HOLD);
     const options = { timeout: Infinity };
-    const held = p.farm(options).transform(job('hold'));
-    await p.untilRun('hold');
+    const held = Promise.all(range(2).map(() => p.farm(options).transform(job('hold'))));
+    await eventually(async () => (await listDaemons(p.root))[0]?.jobsPending === 2);
     assert.equal((await p.build(options)).metadata.parent, process.pid);
     p.write({ go: '' });
-    assert.equal((await held).metadata.parent, (await p.daemon()).pid);
+    for (const { metadata } of await held) assert.equal(metadata.parent, (await p.daemon()).pid);
     assertOneWarning(p, /another build has held its workers/);
   });
 
@@ -115,6 +125,17 @@ describe("a daemon's life", { concurrency: 3 }, () => {
       assert.deepEqual([fs.existsSync(lock), p.warnings], [false, []]);
     },
   );
+
+  test('a daemon that cannot start costs one warning, and leaves no lock', async (t) => {
+    const p = daemonProject(t);
+    await p.build();
+    const { log, lock } = await p.daemon();
+    await stopDaemons(p.root);
+    fs.rmSync(log);
+    fs.mkdirSync(log);
+    assert.deepEqual([(await p.build()).metadata.parent, fs.existsSync(lock)], [process.pid, false]);
+    assertOneWarning(p, /could not start/);
+  });
 
   test('other pool options get another daemon', async (t) => {
     const p = daemonProject(t, { 'transformer.cjs': witness('code = typeof gc') });

@@ -43,6 +43,15 @@ export class Runs {
     });
   }
 
+  /** How many unfinished runs are older than all that this asker waits for. */
+  countAhead(asker: object): number {
+    const unfinished = [...this.#runs].filter(([key]) => !this.#sizes.has(key));
+    return Math.max(
+      0,
+      unfinished.findIndex(([, run]) => run.askers.has(asker)),
+    );
+  }
+
   forgetFinished(): void {
     for (const key of this.#sizes.keys()) this.#remove(key);
   }

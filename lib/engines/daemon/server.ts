@@ -25,6 +25,7 @@ interface Guest {
   /** The round in which its latest job is due. */
   round: number;
   waitingSince: number;
+  usesKeys: boolean;
 }
 
 /** The daemon's side of its connections. */
@@ -54,7 +55,7 @@ export class Server {
   }
 
   accept(socket: Socket): void {
-    const guest: Guest = { socket, jobs: new Map(), known: new Set(), round: 0, waitingSince: 0 };
+    const guest: Guest = { socket, jobs: new Map(), known: new Set(), round: 0, waitingSince: 0, usesKeys: false };
     const read = frameReader((frame) => this.#receive(guest, frame));
     // 'close' follows.
     socket.on('error', () => {});
@@ -70,11 +71,10 @@ export class Server {
   }
 
   beat(): void {
-    const waiting = [...this.#clients].filter(({ jobs }) => jobs.size > 0);
-    for (const { socket } of waiting) socket.write(encodeFrame('alive'));
-    // The one that has waited longest may be waiting for its own slow job.
-    for (const guest of waiting.sort((a, b) => a.waitingSince - b.waitingSince).slice(1)) {
-      if (performance.now() - guest.waitingSince < STALL_MS) continue;
+    for (const guest of this.#clients) {
+      if (guest.jobs.size === 0) continue;
+      guest.socket.write(encodeFrame('alive'));
+      if (!this.#isStalled(guest)) continue;
       const busy = new FarmError('ERR_FARM_DAEMON', `another build has held its workers for ${STALL_MS / 1000} s`);
       for (const job of guest.jobs.values()) job.abort(busy);
     }
@@ -119,6 +119,7 @@ export class Server {
     try {
       const [bytes, key]: Order = deserialize(body);
       const request: RemoteRequest = deserialize(bytes);
+      guest.usesKeys ||= key !== null;
       const job = { filename: request.filename, key, signal: controller.signal, priority: -round };
       const { team, response } = await this.#teams.run(profile, request, job);
       this.#round = Math.max(this.#round, round);
@@ -138,6 +139,12 @@ export class Server {
       guest.waitingSince = this.#busyAt;
       if (socket.destroyed) this.#release(profile);
     }
+  }
+
+  /** Waiting for its own slow job is no stall. A key can bind a job to the one worker that is held. */
+  #isStalled({ profile, waitingSince, usesKeys }: Guest): boolean {
+    if (profile === undefined || performance.now() - waitingSince < STALL_MS) return false;
+    return this.#teams.countAhead(profile) >= (usesKeys ? 1 : profile.hello.pool.workers);
   }
 
   #leave(guest: Guest): void {

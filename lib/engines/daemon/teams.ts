@@ -55,6 +55,10 @@ export class Teams {
     }
   }
 
+  countAhead(client: Profile): number {
+    return this.#claims.get(client)?.runs.countAhead(client) ?? 0;
+  }
+
   release(client: Profile): void {
     this.#claims.delete(client);
   }
