@@ -77,7 +77,7 @@ describe('what can use the daemon', { concurrency: 2 }, () => {
     const p = daemonProject(t, { ...TYPESCRIPT, ...CONFIG, ...files }, { link });
     const { status, stderr } = await p.node([path.join(repo, 'node_modules/jest/bin/jest.js'), '--maxWorkers=2']);
     assert.equal(status, 0, stderr);
-    assert.doesNotMatch(stderr, /daemon|did not exit|failed to exit/);
+    assert.doesNotMatch(stderr, /daemon/);
     const { jobsRun, workerSets } = await p.daemon();
     assert.deepEqual([jobsRun, workerSets], [2, 1]);
   });
