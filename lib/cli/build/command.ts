@@ -17,6 +17,9 @@ export interface BuildFlags extends ResolveFlags {
   config?: string;
   workers?: number;
   timeout?: number;
+  redis?: string;
+  queue?: string;
+  daemon?: boolean;
   cache: boolean;
   cacheDir?: string;
   resetCache?: boolean;
@@ -116,6 +119,10 @@ export function farmOptions(): Option[] {
     flag('--config <path>', 'the config file to use in place of transform-farm.config.*', text),
     flag('--workers <count>', 'the most workers to run at once (default: follows the CPUs)', wholeNumber),
     flag('--timeout <ms>', 'how long one file may take (default: 30000)', wholeNumber),
+    flag('--daemon', 'run misses on warm workers that builds share, and that stay for the next'),
+    flag('--no-daemon', "use this build's own workers, even if the config names the daemon"),
+    flag('--redis <url>', 'run misses on the hosts of `transform-farm work` at this Redis server', text),
+    flag('--queue <name>', 'the name that those hosts use (default: the name in package.json)', text),
     flag('--no-cache', 'neither read nor write the cache'),
     flag('--cache-dir <dir>', 'where the cache is (default: node_modules/.cache/transform-farm)', text),
     flag('--reset-cache', 'empty the cache first'),

@@ -2,6 +2,8 @@ import path from 'node:path';
 import { defaultCacheDir } from '../../cache/disk-store.js';
 import { type Config, mergeConfig } from '../../config/config.js';
 import { findAndLoad } from '../../config/load.js';
+import type { RedisEngineOptions } from '../../engines/redis/options.js';
+import { isRedis } from '../../engines/select.js';
 import { codeOf, InvalidOptionError, messageOf } from '../../errors.js';
 import { resolveFarmSettings } from '../../farm/settings.js';
 import type { CacheOptions } from '../../farm/types.js';
@@ -10,6 +12,9 @@ export interface ConfigFlags {
   config?: string;
   workers?: number;
   timeout?: number;
+  redis?: string;
+  queue?: string;
+  daemon?: boolean;
   cache?: boolean;
   cacheDir?: string;
 }
@@ -27,7 +32,9 @@ export async function readConfig(flags: ConfigFlags): Promise<CommandConfig> {
   });
   const { workers, timeout } = flags;
   const cache = flags.cacheDir === undefined ? undefined : { dir: path.resolve(flags.cacheDir) };
-  const config = mergeConfig(loaded, { workers, timeout, cache });
+  const engine = flags.daemon ? 'daemon' : flags.daemon === false && loaded.engine === 'daemon' ? 'pool' : undefined;
+  const config = mergeConfig(loaded, { workers, timeout, engine, cache });
+  if (flags.redis !== undefined || flags.queue !== undefined) config.engine = redisEngineOf(flags, config.engine);
   const { routes: _routes, ...options } = config;
   try {
     // Farms are made when a file needs one, and by then this would fail each file in place of the command.
@@ -40,4 +47,13 @@ export async function readConfig(flags: ConfigFlags): Promise<CommandConfig> {
     config: flags.cache === false ? { ...config, cache: false } : config,
     cache: { ...given, dir: given.dir ?? defaultCacheDir(config.root ?? process.cwd()) },
   };
+}
+
+/** The flags replace only what they name, so the config's certificates still count. */
+function redisEngineOf(flags: ConfigFlags, engine: Config['engine']): RedisEngineOptions {
+  if (flags.daemon) throw new InvalidOptionError('daemon', 'Choose one engine: --daemon, or --redis and --queue.');
+  const configured = isRedis(engine) ? engine : undefined;
+  const { redis = configured?.redis, queue = configured?.queue } = flags;
+  if (redis === undefined) throw new InvalidOptionError('queue', '--queue needs --redis <url>.');
+  return { ...configured, redis, queue };
 }
