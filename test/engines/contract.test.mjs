@@ -2,7 +2,9 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { createPool } from 'transform-farm';
 import { farmProject, transformer } from '../support/farm.mjs';
+import { needsRedis } from '../support/redis.mjs';
 import { stopDaemons } from './daemon-support.mjs';
+import { serveProject, stopServing } from './redis-support.mjs';
 
 const job = (source) => ({ filename: `${source}.js`, source });
 
@@ -17,16 +19,18 @@ const own = {
   },
 };
 
-/** A name, a farm's options and, if the workers are not the farm's own, a way to stop those of a root. */
+/** A name, a farm's options and, if the workers are not the farm's own, ways to stop and to start those of a root. */
 const SETUPS = [
   ...['pool', 'jest-worker', 'tinypool'].flatMap((engine) =>
     ['process', 'thread'].map((runtime) => [`${engine} on a ${runtime}`, { engine, runtime }]),
   ),
   ['an engine of your own', { engine: own }],
   ['the daemon', { engine: 'daemon' }, stopDaemons],
+  ['Redis', {}, stopServing, serveProject, needsRedis],
 ];
 
-for (const [name, options, stopRemote] of SETUPS) {
+for (const [name, options, stopRemote, startRemote, needs] of SETUPS) {
+  const openFarm = async (p, own) => p.farm({ ...options, ...own, ...(await startRemote?.(p, own)) });
   const engineProject = (t, files) => {
     const p = farmProject(t, files);
     p.defer(() => stopRemote?.(p.root));
@@ -38,7 +42,7 @@ for (const [name, options, stopRemote] of SETUPS) {
     if (stopRemote) assert.equal(farm.stats().workersStarted, 0);
   };
 
-  describe(name, { concurrency: 2 }, () => {
+  describe(name, { ...needs, concurrency: 2 }, () => {
     test('each job gets its own result or error, and results are hits under the default engine', async (t) => {
       const p = engineProject(t, {
         'transformer.cjs': transformer(
@@ -48,7 +52,7 @@ for (const [name, options, stopRemote] of SETUPS) {
         ),
       });
       const shared = { env: { SUFFIX: '!' }, options: { pattern: /a/g } };
-      const farm = p.farm({ ...options, ...shared, workers: 2 });
+      const farm = await openFarm(p, { ...shared, workers: 2 });
       const sources = Array.from({ length: 30 }, (_, index) => `source ${index}`);
       const results = Promise.all(sources.map((source) => farm.transform(job(source))));
       await assert.rejects(farm.transform(job('bad')), { name: 'TypeError', message: 'no', line: 2 });
@@ -65,7 +69,7 @@ for (const [name, options, stopRemote] of SETUPS) {
 
     test('workers that hold old code are replaced', async (t) => {
       const p = engineProject(t, { 'transformer.cjs': transformer('return { code: "old" };') });
-      const farm = p.farm(options);
+      const farm = await openFarm(p);
       assert.equal((await farm.transform(job('a'))).code, 'old');
       p.write({ 'transformer.cjs': transformer('return { code: "new" };') });
       farm.invalidate();
@@ -77,7 +81,7 @@ for (const [name, options, stopRemote] of SETUPS) {
       const p = engineProject(t, {
         'transformer.cjs': transformer(`if (source === 'crash') process.exit(3); return { code: source };`),
       });
-      const farm = p.farm({ ...options, maxRetries: 0 });
+      const farm = await openFarm(p, { maxRetries: 0 });
       const named = typeof options.engine === 'string' && { message: /crash\.js/ };
       await assert.rejects(farm.transform(job('crash')), { code: 'ERR_FARM_WORKER_CRASHED', ...named });
       const { workersStarted } = farm.stats();
@@ -89,7 +93,7 @@ for (const [name, options, stopRemote] of SETUPS) {
       const p = engineProject(t, {
         'transformer.cjs': transformer(`return source === 'quick' ? { code: '' } : new Promise(() => {});`),
       });
-      const farm = p.farm(options);
+      const farm = await openFarm(p);
       await farm.transform(job('quick'));
       const controller = new AbortController();
       const aborted = assert.rejects(farm.transform(job('a'), { signal: controller.signal }), { name: 'AbortError' });
