@@ -1,9 +1,9 @@
 // Each `skip` takes the place where something starts, and returns the place after it.
 
-const ASCII_WORD = Uint8Array.from({ length: 128 }, (_, unit) => Number(/[\w$#\\]/.test(String.fromCharCode(unit))));
+const ASCII_WORD = Uint8Array.from({ length: 128 }, (_, unit) => Number(/[\w$#@\\]/.test(String.fromCharCode(unit))));
 const REST_OF_LINE = /.*/y;
 
-/** Names, private names, keywords and numbers. */
+/** Names, private names, keywords and numbers. With `@` among them, the `@import` of CSS is no keyword. */
 export function isWordUnit(unit: number): boolean {
   return unit < 128 ? ASCII_WORD[unit] === 1 : unit >= 128 && !isSpace(unit);
 }

@@ -1,6 +1,6 @@
 import { isWord, stringValue, type Tokens } from './tokens.js';
 
-export interface Found {
+export interface ScannedImport {
   specifier: string;
   kind: 'import' | 'require' | 'dynamic';
 }
@@ -16,7 +16,7 @@ const JEST_METHODS = new Set(['requireActual', 'requireMock', 'genMockFromModule
 const PROMISE_METHODS = new Set(['then', 'catch', 'finally']);
 
 /** The import that starts with the next token, which is `import`, `export`, `require` or `jest`, if one does. */
-export function readImport(tokens: Tokens, wordBefore: string, dialect: Dialect): Found | undefined {
+export function readImport(tokens: Tokens, wordBefore: string, dialect: Dialect): ScannedImport | undefined {
   const keyword = tokens.next();
   let token = tokens.next();
   if (keyword === 'require') return token === '<' && !dialect.isTyped ? undefined : readRequire(tokens, token);
@@ -24,6 +24,7 @@ export function readImport(tokens: Tokens, wordBefore: string, dialect: Dialect)
     return token === '.' && JEST_METHODS.has(tokens.next()) ? readRequire(tokens, tokens.next()) : undefined;
   }
   if (keyword === 'export') {
+    if (wordBefore === 'declare') return undefined;
     return token === '{' || token === '*' || token === 'type' ? readDeclaration(tokens, token) : undefined;
   }
   if (token === '.') {
@@ -34,16 +35,16 @@ export function readImport(tokens: Tokens, wordBefore: string, dialect: Dialect)
   return dialect.onlyTypes || (dialect.isTyped && wordBefore === 'typeof') ? undefined : readDynamic(tokens, dialect);
 }
 
-function readRequire(tokens: Tokens, first: string): Found | undefined {
+function readRequire(tokens: Tokens, first: string): ScannedImport | undefined {
   if ((first === '<' ? skipTypeArguments(tokens) : first) !== '(') return undefined;
-  const specifier = stringValue(tokens.next());
+  const specifier = readArgument(tokens);
   if (specifier === undefined) return undefined;
   const token = tokens.next();
   return (token === ',' ? tokens.next() : token) === ')' ? found(specifier, 'require') : undefined;
 }
 
-function readDynamic(tokens: Tokens, { isTyped }: Dialect): Found | undefined {
-  const specifier = stringValue(tokens.next());
+function readDynamic(tokens: Tokens, { isTyped }: Dialect): ScannedImport | undefined {
+  const specifier = readArgument(tokens);
   if (specifier === undefined) return undefined;
   let token = tokens.next();
   if (token !== ')' && token !== ',') return undefined;
@@ -55,8 +56,18 @@ function readDynamic(tokens: Tokens, { isTyped }: Dialect): Found | undefined {
   return found(specifier, 'dynamic');
 }
 
+/** A string, perhaps in the parentheses of a JSDoc cast. */
+function readArgument(tokens: Tokens): string | undefined {
+  let depth = 0;
+  let token = tokens.next();
+  for (; token === '('; token = tokens.next()) depth++;
+  const specifier = stringValue(token);
+  while (specifier !== undefined && depth > 0 && tokens.next() === ')') depth--;
+  return depth === 0 ? specifier : undefined;
+}
+
 /** From the token after `import` or `export` to the specifier. */
-function readDeclaration(tokens: Tokens, first: string): Found | undefined {
+function readDeclaration(tokens: Tokens, first: string): ScannedImport | undefined {
   // The longest is `source a, * as b from`. A list in braces counts as one part.
   const parts: string[] = [];
   let hasValues = true;
@@ -114,6 +125,6 @@ function isTypeWord(token: string): boolean {
   return token === 'type' || token === 'typeof';
 }
 
-function found(specifier: string | undefined, kind: Found['kind']): Found | undefined {
+function found(specifier: string | undefined, kind: ScannedImport['kind']): ScannedImport | undefined {
   return specifier === undefined ? undefined : { specifier, kind };
 }
