@@ -1,2 +1,3 @@
 export * from './file-map/index.js';
+export * from './graph/index.js';
 export * from './resolver/index.js';

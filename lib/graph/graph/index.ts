@@ -1,0 +1,3 @@
+export { EntryNotFoundError, UnresolvedImportError } from './errors.js';
+export { buildGraph } from './graph.js';
+export type * from './types.js';
