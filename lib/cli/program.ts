@@ -2,10 +2,13 @@ import { Command, CommanderError } from 'commander';
 import { FarmError, InvalidOptionError } from '../errors.js';
 import { defineBuild } from './build/command.js';
 import { defineCache } from './cache/command.js';
+import { defineDaemon } from './daemon/command.js';
+import { defineGraph } from './graph/command.js';
 import { defineWhy } from './why/command.js';
+import { defineWork } from './work/command.js';
 
 /** Each declares its flags only, and loads the rest when it is run. */
-const COMMANDS = [defineBuild, defineCache, defineWhy];
+const COMMANDS = [defineBuild, defineCache, defineDaemon, defineWhy, defineGraph, defineWork];
 
 /** Runs a command and sets the exit code: 1 if the work failed, 2 if it was asked for in the wrong way. */
 export async function runProgram(argv: readonly string[]): Promise<void> {

@@ -1,6 +1,7 @@
 import path from 'node:path';
 import type { Router } from '../../config/router.js';
 import { InvalidOptionError } from '../../errors.js';
+import type { Result } from '../../farm/types.js';
 import { Phases } from '../phases.js';
 import { shown, type Terminal } from '../terminal.js';
 import type { BuildFlags } from './command.js';
@@ -8,7 +9,7 @@ import { routeJob } from './job.js';
 import type { Problems } from './problems.js';
 import type { Source } from './scan.js';
 import { attachMap } from './source-map.js';
-import { forEachInWindow } from './window.js';
+import { FOR_HOSTS, forEachInWindow } from './window.js';
 import { overwriteError, type Writer } from './writer.js';
 
 export interface BuildContext {
@@ -19,6 +20,8 @@ export interface BuildContext {
   terminal: Terminal;
   phases: Phases<'start' | 'scan' | 'transform' | 'write' | 'flush'>;
   signal: AbortSignal;
+  /** A result that is already at hand. */
+  resultOf?: ((source: Source) => Result<string | Buffer> | undefined) | undefined;
   /** Gets each transform's result or error, either of which may have `watchFiles`. */
   onOutcome?(source: Source, outcome: unknown): void;
 }
@@ -50,7 +53,7 @@ export async function build(sources: readonly Source[], context: BuildContext): 
 
   phases.enter('transform');
   terminal.showProgress(done, total);
-  await forEachInWindow(targets, signal, async ({ output, sources: rivals }) => {
+  const compileTarget = async ({ output, sources: rivals }: Target): Promise<void> => {
     // One after the other, so that the same one wins on every run.
     for (const source of rivals) {
       try {
@@ -62,7 +65,8 @@ export async function build(sources: readonly Source[], context: BuildContext): 
       }
       terminal.showProgress(++done, total);
     }
-  });
+  };
+  await forEachInWindow(targets, signal, compileTarget, context.router.usesHosts ? FOR_HOSTS : {});
 
   phases.enter('write');
   const isCopied = (source: Source): boolean => !source.compile || (flags.copyIgnored && ignored.has(source));
@@ -80,14 +84,21 @@ export function startPhases(): BuildContext['phases'] {
   return new Phases(['start', 'scan', 'transform', 'write', 'flush']);
 }
 
+/** `start` is the output folder with a separator at its end. */
+export function outputOf({ name, compile }: Source, flags: BuildFlags, start: string = startOf(flags)): string {
+  const stem = name.slice(0, name.length - path.extname(name).length);
+  return start + (flags.keepFileExtension || !compile ? name : stem + (flags.outFileExtension ?? '.js'));
+}
+
+function startOf({ outDir }: BuildFlags): string {
+  return path.join(path.resolve(outDir), path.sep);
+}
+
 function findTargets(sources: readonly Source[], flags: BuildFlags): Iterable<Target> {
-  const start = path.join(path.resolve(flags.outDir), path.sep);
+  const start = startOf(flags);
   const targets = new Map<string, Target>();
   for (const source of sources) {
-    const { name } = source;
-    const stem = name.slice(0, name.length - path.extname(name).length);
-    const output =
-      start + (flags.keepFileExtension || !source.compile ? name : stem + (flags.outFileExtension ?? '.js'));
+    const output = outputOf(source, flags, start);
     // The writer would refuse this too, but only after the work was done.
     if (output === source.file) throw new InvalidOptionError('outDir', overwriteError(output, source).message);
     if (!source.compile) continue;
@@ -102,7 +113,7 @@ function findTargets(sources: readonly Source[], flags: BuildFlags): Iterable<Ta
 async function compile(source: Source, output: string, context: BuildContext): Promise<boolean> {
   const { router, writer, flags, terminal, phases } = context;
   const { farm, job } = routeJob(router, source.file, output, flags.babel);
-  const result = await farm.transform(job);
+  const result = context.resultOf?.(source) ?? (await farm.transform(job));
   context.onOutcome?.(source, result);
   if (result.ignored) return false;
   phases.during('write', () => {

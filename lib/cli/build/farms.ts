@@ -4,21 +4,25 @@ import { messageOf } from '../../errors.js';
 import type { FarmStats } from '../../farm/types.js';
 import type { Terminal } from '../terminal.js';
 import type { BuildFlags } from './command.js';
-import { readConfig } from './config.js';
+import { type ConfigFlags, readConfig } from './config.js';
 import type { Problems } from './problems.js';
 
 export type Figures = Pick<FarmStats, 'hits' | 'misses' | 'workersStarted'>;
 
+export type FarmFlags = ConfigFlags & Pick<BuildFlags, 'resetCache' | 'json'>;
+
 /** The farms of one config: one for each of its transformers. */
 export interface Farms {
   router: Router;
+  root: string;
   cacheDir: string;
+  isCaching: boolean;
   /** What they have done since this was last asked. */
   takeFigures(): Figures;
   end(options?: { force: boolean }): Promise<unknown>;
 }
 
-export async function openFarms(flags: BuildFlags, terminal: Terminal, warn: Problems['warn']): Promise<Farms> {
+export async function openFarms(flags: FarmFlags, terminal: Terminal, warn: Problems['warn']): Promise<Farms> {
   const { config, cache } = await readConfig(flags);
   const mayCache = !flags.resetCache || (await resetCache(cache.dir, warn));
   const router = new Router(mayCache ? config : { ...config, cache: false }, (farm) => {
@@ -35,7 +39,9 @@ export async function openFarms(flags: BuildFlags, terminal: Terminal, warn: Pro
   };
   return {
     router,
+    root: config.root ?? process.cwd(),
     cacheDir: cache.dir,
+    isCaching: mayCache && config.cache !== false,
     takeFigures: () => ({ hits: take('hits'), misses: take('misses'), workersStarted: take('workersStarted') }),
     end: (options) => Promise.all(router.farms.map((farm) => farm.end(options))),
   };

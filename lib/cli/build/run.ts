@@ -5,6 +5,7 @@ import type { BuildFlags } from './command.js';
 import { openFarms } from './farms.js';
 import { createOutDir, prepareOutDir } from './out-dir.js';
 import { Problems } from './problems.js';
+import { openReach } from './reach.js';
 import { printReport } from './report.js';
 import { findInputs, scan } from './scan.js';
 import { Writer } from './writer.js';
@@ -19,7 +20,8 @@ export async function runBuild(patterns: readonly string[], flags: BuildFlags): 
 
   phases.enter('scan');
   createOutDir(flags.outDir);
-  const found = scan(inputs, flags, farms, problems);
+  const reach = openReach(flags, farms, problems.warn.bind(problems));
+  const found = reach?.scan(inputs) ?? scan(inputs, flags, farms, problems);
   prepareOutDir(flags, found);
 
   const writer = new Writer(found.sources, problems);
@@ -27,10 +29,13 @@ export async function runBuild(patterns: readonly string[], flags: BuildFlags): 
     // What was finished is still saved, so the next build carries on from there.
     signal.addEventListener('abort', () => void farms.end({ force: true }));
     try {
-      return await build(found.sources, { router: farms.router, writer, flags, problems, terminal, phases, signal });
+      phases.enter('transform');
+      const { sources } = (await reach?.narrow(found, inputs, problems)) ?? found;
+      const context = { router: farms.router, writer, flags, problems, terminal, phases, signal };
+      return await build(sources, { ...context, resultOf: reach?.resultOf });
     } finally {
       phases.enter('flush');
-      await farms.end();
+      await Promise.all([farms.end(), reach?.end()]);
       terminal.clearProgress();
     }
   });

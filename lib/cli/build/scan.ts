@@ -32,7 +32,12 @@ export function findInputs(patterns: readonly string[]): string[] {
 }
 
 /** Finds the files that @babel/cli would, so it follows links and enters folders whose names start with a dot. */
-export function scan(inputs: readonly string[], flags: BuildFlags, farms: Farms, problems: Problems): Scan {
+export function scan(
+  inputs: readonly string[],
+  flags: BuildFlags,
+  farms: Farms,
+  problems: Pick<Problems, 'fail' | 'warn' | 'failed'>,
+): Scan {
   const found: Scan = { sources: [], origins: [], holdsOutDir: false };
   const extensions = new Set(flags.extensions ?? DEFAULT_EXTENSIONS);
   const outDirId = folderId(flags.outDir);
@@ -62,6 +67,8 @@ export function scan(inputs: readonly string[], flags: BuildFlags, farms: Farms,
     }
     const start = path.join(folder, path.sep);
     for (const entry of fs.readdirSync(folder, { withFileTypes: true })) {
+      // Under --entry the input is often the whole project, and installed packages are not to be built.
+      if (flags.entry && (entry.name === 'node_modules' || entry.name === '.git')) continue;
       const file = start + entry.name;
       try {
         const target = entry.isSymbolicLink() ? statOf(file) : entry;

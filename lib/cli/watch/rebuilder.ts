@@ -6,9 +6,11 @@ import { type Farms, openFarms } from '../build/farms.js';
 import { statOf } from '../build/identity.js';
 import { createOutDir, prepareOutDir } from '../build/out-dir.js';
 import { Problems } from '../build/problems.js';
+import { openReach } from '../build/reach.js';
 import { printReport } from '../build/report.js';
 import { type Source, scan } from '../build/scan.js';
 import { Writer } from '../build/writer.js';
+import type { Reach } from '../graph/reach.js';
 import { shown, Terminal } from '../terminal.js';
 import { Dependencies, mayHaveChanged } from './dependencies.js';
 import { configPlaces, Inputs } from './inputs.js';
@@ -34,6 +36,7 @@ export class Rebuilder {
   #problems: Problems;
   /** Undefined while the config is broken. */
   #farms: Farms | undefined;
+  #reach: Reach | undefined;
   /** Paths that may have changed between their use and the reading of their state. */
   #doubted = new Set<string>();
   #failed = new Set<string>();
@@ -100,7 +103,7 @@ export class Rebuilder {
   }
 
   async end(options?: { force: boolean }): Promise<void> {
-    await this.#farms?.end(options);
+    await Promise.all([this.#farms?.end(options), this.#reach?.end()]);
   }
 
   async #loadConfig(): Promise<void> {
@@ -109,6 +112,7 @@ export class Rebuilder {
     this.#mustBuildAll = true;
     try {
       this.#farms = await openFarms(this.#flags, this.#terminal, this.warn.bind(this));
+      this.#reach = openReach(this.#flags, this.#farms, this.warn.bind(this));
       this.#flags = { ...this.#flags, resetCache: false };
       this.#dependencies.own = [path.resolve(this.#flags.outDir), this.#farms.cacheDir];
     } catch (error) {
@@ -125,14 +129,21 @@ export class Rebuilder {
     phases.enter('scan');
     createOutDir(flags.outDir);
     const start = Date.now();
-    const found = scan(this.#inputs.find(), flags, farms, problems);
+    const inputs = this.#inputs.find();
+    const found = this.#reach?.scan(inputs) ?? scan(inputs, flags, farms, problems);
     prepareOutDir({ ...flags, deleteDirOnStart: Boolean(flags.deleteDirOnStart) && !this.#hasBuilt }, found);
-    const { sources } = found;
+    if (this.#reach) phases.enter('transform');
+    const reached = await this.#reach?.narrow(found, inputs, problems);
+    const { sources } = reached ?? found;
 
     const edited = new Set(this.#dependencies.takeChanged());
-    const { gone, removed } = ledger.removeDeleted(sources, path.resolve(flags.outDir), problems);
+    const { gone, removed } = ledger.removeDeleted(found.sources, path.resolve(flags.outDir), problems);
     const stale = sources.filter(
-      (source) => this.#mustBuildAll || ledger.isNewOrEdited(source) || ledger.involves(source, edited),
+      (source) =>
+        this.#mustBuildAll ||
+        reached?.changed.has(source) ||
+        ledger.isNewOrEdited(source) ||
+        ledger.involves(source, edited),
     );
     const changed = this.#mustBuildAll || stale.length + gone.length > 0;
     const suspects = sources.filter((source) => ledger.involves(source, doubted));
@@ -151,7 +162,7 @@ export class Rebuilder {
 
     const { router } = farms;
     for (const farm of router.farms) farm.invalidate();
-    const writer = new Writer(sources, problems);
+    const writer = new Writer(found.sources, problems);
     const onOutcome = (source: Source, outcome: unknown): void => {
       const entry = ledger.entryOf(source);
       entry.watchFiles = (Object(outcome) as { watchFiles?: string[] }).watchFiles ?? entry.watchFiles;
@@ -159,7 +170,7 @@ export class Rebuilder {
     // A build that only makes sure is not announced.
     const terminal = changed ? this.#terminal : new Terminal({ silent: true });
     const context = { router, writer, flags, problems, terminal, phases, signal, onOutcome };
-    const counts = await build(chosen, context);
+    const counts = await build(chosen, { ...context, resultOf: this.#reach?.resultOf });
 
     for (const { source, output } of writer.outputs) ledger.entryOf(source).outputs.add(output);
     for (const file of this.#dependencies.track(ledger.watchFiles)) {
