@@ -1,10 +1,10 @@
 import { farm, floor, jestWorker, oracle, serialBabel } from '../harness/builders.mjs';
-import { createProject } from '../harness/project.mjs';
+import { chooseProject } from '../harness/own-project.mjs';
 import { race } from '../harness/race.mjs';
 import { againstBestPeer } from '../harness/targets.mjs';
 
-export default async function* cold({ rounds, files, workers = 2 }) {
-  const project = createProject({ files });
+export default async function* cold({ rounds, workers = 2, ...options }) {
+  const project = await chooseProject(options);
   const expected = await oracle(project);
   const rows = await race(
     [

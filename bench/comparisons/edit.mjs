@@ -1,10 +1,10 @@
 import { babelLoaderCache, farm, floor, oracle, serialBabel } from '../harness/builders.mjs';
-import { createProject } from '../harness/project.mjs';
+import { chooseProject } from '../harness/own-project.mjs';
 import { race, runOnce } from '../harness/race.mjs';
 import { againstBestPeer } from '../harness/targets.mjs';
 
-export default async function* edit({ rounds, files, workers = 2 }) {
-  const project = createProject({ files });
+export default async function* edit({ rounds, workers = 2, ...options }) {
+  const project = await chooseProject(options);
   const unedited = await oracle(project);
   for (const cache of [farm, babelLoaderCache]) {
     await runOnce(cache(project, { expected: unedited, misses: project.files.length }));

@@ -1,10 +1,10 @@
 import { babelLoaderCache, farm, floor, oracle } from '../harness/builders.mjs';
-import { createProject } from '../harness/project.mjs';
+import { chooseProject } from '../harness/own-project.mjs';
 import { race, runOnce } from '../harness/race.mjs';
 import { againstBestPeer } from '../harness/targets.mjs';
 
-export default async function* warm({ rounds, files, workers = 2 }) {
-  const project = createProject({ files });
+export default async function* warm({ rounds, workers = 2, ...options }) {
+  const project = await chooseProject(options);
   const expected = await oracle(project);
   const caches = (misses) => [
     farm(project, { workers, expected, misses }),

@@ -8,6 +8,7 @@ export function farm(project, { workers, expected, misses, ...entry }) {
   return builder(project, 'farm.cjs', {
     name: 'transform-farm',
     role: 'ours',
+    env: undefined,
     settings: { workers },
     check(run) {
       const { stats } = run.report;
@@ -52,7 +53,7 @@ export function serialBabel(project, { files, expected, ...entry } = {}) {
 }
 
 export function floor(project) {
-  return builder(project, 'floor.cjs', { name: 'floor: Node reads the sources', role: 'reference' });
+  return builder(project, 'floor.cjs', { name: 'floor: Node reads the sources', role: 'reference', env: undefined });
 }
 
 /** The checksums of plain, uncached Babel's results. */
@@ -73,5 +74,5 @@ export function checkCount(run, what, actual, expected) {
 
 function builder(project, file, { settings = {}, ...entry }) {
   const script = fileURLToPath(new URL(`../contestants/${file}`, import.meta.url));
-  return { script, args: [JSON.stringify(settings)], cwd: project.root, ...entry };
+  return { script, args: [JSON.stringify(settings)], cwd: project.root, env: project.peersEnv, ...entry };
 }

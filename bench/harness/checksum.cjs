@@ -10,5 +10,5 @@ exports.checksum = ({ code, map }) => {
     .filter((key) => rest[key] !== undefined)
     .sort()
     .map((key) => [key, rest[key]]);
-  return [code, mappings, ...sourcesContent, JSON.stringify(fields)].reduce((sum, part) => crc32(part, sum), 0);
+  return [code, mappings, ...sourcesContent, JSON.stringify(fields)].reduce((sum, part) => crc32(part ?? '', sum), 0);
 };

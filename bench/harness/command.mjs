@@ -1,9 +1,14 @@
+import path from 'node:path';
 import { parseArgs } from 'node:util';
 
 const FLAGS = {
-  rounds: 'how often each contestant runs (default: 5; 3 for scale)',
-  files: 'use only this many files, spread over the corpus',
-  workers: 'the size of every pool, ours and the peers (default: 2)',
+  rounds: ['N', wholeNumber, 'how often each contestant runs (default: 5; 3 for scale)'],
+  files: ['N', wholeNumber, 'use only this many files, spread over the sources'],
+  workers: ['N', wholeNumber, 'the size of every pool, ours and the peers (default: 2)'],
+  out: ['DIR', typedPath, 'where the JSON and the charts go (default: bench/results)'],
+  project: ['DIR', typedPath, 'measure this project, with its own Babel and config, in place of the corpus'],
+  src: ['DIR', String, "the project's source folder, from its root (default: src)"],
+  extensions: ['LIST', extensions, "the project's sources, as in .js,.jsx (default: all JavaScript and TypeScript)"],
 };
 
 /** Calls `main(names, options)` with the command line. Exits 2 for wrong usage and 1 when `main` fails. */
@@ -31,7 +36,7 @@ export async function command(syntax, main) {
 /** A contestant failed, or did other work than was asked of it, so its figures would mean nothing. */
 export class BenchError extends Error {}
 
-function parse({ names = [], flags }) {
+function parse({ names = [], flags, check }) {
   const { values, positionals } = parseArgs({
     allowPositionals: names.length > 0,
     options: {
@@ -44,17 +49,31 @@ function parse({ names = [], flags }) {
 
   const options = {};
   for (const flag of flags.filter((flag) => flag in values)) {
-    if (!/^[1-9]\d*$/.test(values[flag])) {
-      throw new Error(`--${flag} takes a whole number above 0, not "${values[flag]}".`);
-    }
-    options[flag] = Number(values[flag]);
+    if (values[flag] === '') throw new Error(`--${flag} needs a value.`);
+    options[flag] = FLAGS[flag][1](values[flag], flag);
   }
+  check?.(positionals, options);
   return { help: values.help, names: positionals, options };
+}
+
+function wholeNumber(value, flag) {
+  if (!/^[1-9]\d*$/.test(value)) throw new Error(`--${flag} takes a whole number above 0, not "${value}".`);
+  return Number(value);
+}
+
+/** npm runs a script in the package's folder, and keeps the one where the command was typed in INIT_CWD. */
+function typedPath(value) {
+  const { npm_lifecycle_event: script, INIT_CWD: typedIn = '' } = process.env;
+  return path.resolve(script === 'bench' ? typedIn : '', value);
+}
+
+function extensions(value) {
+  return value.split(',').map((item) => item.trim().replace(/^\.?/, '.'));
 }
 
 function help({ usage, names = [], flags }) {
   return [
     [`Usage: ${usage}`, ...names.map((name) => `[${name}]`), '[options]'].join(' '),
-    ...flags.map((flag) => `  ${`--${flag} N`.padEnd(14)}${FLAGS[flag]}`),
+    ...flags.map((flag) => `  ${`--${flag} ${FLAGS[flag][0]}`.padEnd(19)}${FLAGS[flag][2]}`),
   ].join('\n');
 }

@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 
 export const repo = fileURLToPath(new URL('../..', import.meta.url));
 
+const REMOVAL = { recursive: true, force: true, maxRetries: 3 };
 const CORPUS = { rxjs: 'rxjs/src', three: 'three/src', lodash: 'lodash-es' };
 const BABEL_CONFIG = { presets: [['@babel/preset-env', { targets: { chrome: '60' } }], '@babel/preset-typescript'] };
 
@@ -13,43 +14,52 @@ const BABEL_CONFIG = { presets: [['@babel/preset-env', { targets: { chrome: '60'
  * the sources, so that no contestant is timed on a way of finding them. `files` thins the corpus to that many.
  */
 export function createProject({ files: limit, copies = 1 } = {}) {
-  // Not under node_modules, whose files Babel and most hosts treat differently from a project's own.
-  const root = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'transform-farm-bench-')));
-  const at = (name) => path.join(root, name);
-  const remove = (name) => fs.rmSync(at(name), { recursive: true, force: true, maxRetries: 3 });
-  const write = (name, content) => {
-    fs.mkdirSync(path.dirname(at(name)), { recursive: true });
-    fs.writeFileSync(at(name), content);
-  };
-  process.on('exit', () => remove(''));
-
+  const project = projectAt(createScratch());
+  const { at, write } = project;
   const files = [];
-  let bytes = 0;
   const corpus = thin(listCorpus(), limit);
   for (let copy = 0; copy < copies; copy++) {
     for (const { name, from } of corpus) {
-      const content = fs.readFileSync(from);
       files.push(`src/copy-${copy}/${name}`);
-      write(files.at(-1), content);
-      bytes += content.length;
+      write(files.at(-1), fs.readFileSync(from));
     }
   }
-  write('files.json', JSON.stringify(files));
   write('package.json', JSON.stringify({ name: 'corpus', private: true }));
   write('babel.config.json', JSON.stringify(BABEL_CONFIG));
   fs.mkdirSync(at('node_modules'));
   fs.symlinkSync(path.join(repo, 'node_modules/@babel'), at('node_modules/@babel'), 'junction');
+  return project.withSources(files);
+}
 
-  return {
+/** An empty folder that is removed when the harness exits. */
+export function createScratch() {
+  // Not under node_modules, whose files Babel and most hosts treat differently from a project's own.
+  const folder = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'transform-farm-bench-')));
+  process.on('exit', () => fs.rmSync(folder, REMOVAL));
+  return folder;
+}
+
+/** The ways to work on a scratch folder. `withSources` makes it ready for the contestants. */
+export function projectAt(root) {
+  const at = (name) => path.join(root, name);
+  const project = {
     root,
-    files,
-    description: `${files.length.toLocaleString('en')} files (${(bytes / 1e6).toFixed(1)} MB)`,
     at,
     read: (name) => fs.readFileSync(at(name), 'utf8'),
-    write,
-    remove,
-    clearCaches: () => remove('node_modules/.cache'),
+    write(name, content) {
+      fs.mkdirSync(path.dirname(at(name)), { recursive: true });
+      fs.writeFileSync(at(name), content);
+    },
+    remove: (name) => fs.rmSync(at(name), REMOVAL),
+    clearCaches: () => project.remove('node_modules/.cache'),
+    withSources(files) {
+      project.write('files.json', JSON.stringify(files));
+      const bytes = files.reduce((sum, file) => sum + fs.statSync(at(file)).size, 0);
+      const size = bytes < 1e5 ? `${Math.ceil(bytes / 1e3)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
+      return { ...project, files, description: `${files.length.toLocaleString('en')} files (${size})` };
+    },
   };
+  return project;
 }
 
 /** The files below a folder, sorted, as relative paths with forward slashes. */
@@ -70,7 +80,7 @@ function listCorpus() {
   });
 }
 
-function thin(items, limit = items.length) {
+export function thin(items, limit = items.length) {
   const length = Math.min(limit, items.length);
   return Array.from({ length }, (_, index) => items[Math.floor((index * items.length) / length)]);
 }

@@ -7,7 +7,8 @@ import { BenchError } from './command.mjs';
 const LAUNCH = fileURLToPath(new URL('launch.cjs', import.meta.url));
 
 // With NODE_EXTRA_CA_CERTS set, Node parses certificates at every start: some 50 ms that belong to no contestant.
-const ENV = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+// CACHE_DIR would move babel-loader's cache out of the scratch project.
+const ENV = { ...process.env, NODE_EXTRA_CA_CERTS: undefined, CACHE_DIR: undefined };
 
 /**
  * Runs every contestant once per round, and gives one row for each, in the order given. `figure` takes what is
@@ -37,12 +38,12 @@ export async function race(contestants, { rounds = 5, beforeRound, figure = (run
  * Runs one contestant as a new process, timed from its spawning to its exit; `before` and `check` are outside that
  * time. `report` is what it printed, if that is a JSON object.
  */
-export async function runOnce({ name, script, args = [], cwd, before, check }) {
+export async function runOnce({ name, script, args = [], cwd, env, before, check }) {
   await before?.();
   const start = performance.now();
   const child = spawn(process.execPath, [LAUNCH, script, ...args], {
     cwd,
-    env: ENV,
+    env: { ...ENV, ...env },
     stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
   });
   const stop = () => child.kill();
@@ -53,9 +54,19 @@ export async function runOnce({ name, script, args = [], cwd, before, check }) {
   ]).finally(() => process.off('exit', stop));
   if (status !== 0) throw new BenchError(`"${name}" failed (${status}):\n${stderr || stdout}`);
 
-  const run = { name, ms, peakBytes: Number(peak), report: stdout.startsWith('{') ? JSON.parse(stdout) : undefined };
+  const run = { name, ms, peakBytes: Number(peak), report: reportIn(stdout) };
   await check?.(run);
   return run;
+}
+
+/** A project's config or plugins may print lines of their own before it. */
+function reportIn(stdout) {
+  for (const text of [stdout, stdout.trimEnd().split('\n').at(-1)]) {
+    try {
+      if (text.startsWith('{')) return JSON.parse(text);
+    } catch {}
+  }
+  return undefined;
 }
 
 function summarise(samples) {

@@ -1,10 +1,25 @@
 import os from 'node:os';
 import { judge } from './targets.mjs';
 
-export function describeMethod() {
+export function machine() {
   const cpu = os.cpus()[0]?.model.trim() ?? 'unknown CPU';
+  return {
+    platform: process.platform,
+    arch: process.arch,
+    cpu,
+    cores: os.availableParallelism(),
+    memory: os.totalmem(),
+  };
+}
+
+export function describeMachine() {
+  const { platform, arch, cores, cpu } = machine();
+  return `Node ${process.version}, ${platform} ${arch}, ${cores} cores (${cpu})`;
+}
+
+export function describeMethod() {
   return [
-    `Node ${process.version}, ${process.platform} ${process.arch}, ${os.availableParallelism()} cores (${cpu})`,
+    describeMachine(),
     'Contestants take turns as whole processes, and the output of every run is checked.',
     "Peak memory is the parent's: its threads count, its child processes do not.",
   ].join('\n');
@@ -30,6 +45,12 @@ export function describeTargets(results) {
       return [name, label, formatFigure(value, unit), bound(must), bound(aim), judge(target)];
     }),
   );
+  if (lines.every((cells) => cells.at(-1) === '') && lines.length > 0) {
+    return `Ratios\n${table(
+      lines.map((cells) => cells.slice(0, 3)),
+      2,
+    )}`;
+  }
   return `Targets\n${table([['', '', 'measured', 'must reach', 'aim', ''], ...lines], 2)}`;
 }
 

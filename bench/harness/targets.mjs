@@ -1,4 +1,4 @@
-// A target is { label, value, unit, must, aim }, and `atMost` when a lower value is better.
+// A target is { label, value, unit, must, aim }, and `atMost` when a lower value is better. Either bound may be left out.
 
 /** How many times faster our row is than the best peer's, by their medians. */
 export function againstBestPeer(rows, { must, aim, higherIsFaster = false }) {
@@ -10,7 +10,8 @@ export function againstBestPeer(rows, { must, aim, higherIsFaster = false }) {
 
 export function judge({ value, must, aim, atMost }) {
   const reaches = (bound) => (atMost ? value <= bound : value >= bound);
-  if (must === undefined) return '';
-  if (!reaches(must)) return 'MISSED';
-  return aim !== undefined && reaches(aim) ? 'aim met' : 'met';
+  if (must !== undefined && !reaches(must)) return 'MISSED';
+  if (aim !== undefined && reaches(aim)) return 'aim met';
+  if (must !== undefined) return 'met';
+  return aim === undefined ? '' : 'short of aim';
 }
