@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { deserialize } from 'node:v8';
 import { codeOf, FarmError } from '../lib/errors.js';
-import { type Assignment, hostId, type Request, type Response } from '../lib/inputs/exchange.js';
+import { type Assignment, hostId, type Request, type Response, type Span } from '../lib/inputs/exchange.js';
 import { ROOT_FACT } from '../lib/inputs/facts.js';
 import { Root } from '../lib/inputs/root.js';
 import { encodeThrown } from '../lib/pool/thrown.js';
@@ -33,16 +33,22 @@ export class Session {
   readonly #inline: boolean;
   readonly #transformer: Promise<Transformer>;
   readonly #takePrinted: (() => Pick<Response, 'printed'>) | undefined;
+  readonly #worker: string;
+  #loaded: Span = [0, 0];
   #queue: Promise<unknown>;
   #failedToLoad = false;
 
   constructor(assignment: Assignment) {
+    const start = now();
+    this.#worker = `${hostId()} ${assignment.id}`;
     this.#inline = assignment.host === hostId();
     this.#recorder = new Recorder(new Root(assignment.root));
     this.#takePrinted = assignment.captures && !this.#inline ? captureOutput() : undefined;
     installRecorder();
     if (this.#inline) isolateModules(this.#recorder);
-    this.#transformer = this.#recording(() => this.#load(assignment));
+    this.#transformer = this.#recording(() => this.#load(assignment)).finally(() => {
+      this.#loaded = [start, now()];
+    });
     // A failed load is each job's answer, together with the inputs that would mend it.
     this.#queue = this.#transformer.catch(() => {
       this.#failedToLoad = true;
@@ -89,6 +95,7 @@ export class Session {
   }
 
   async #run({ filename, source, options }: Request): Promise<Response> {
+    const start = now();
     const recorder = this.#recorder;
     const warnings: string[] = [];
     let cacheable = true;
@@ -135,8 +142,13 @@ export class Session {
     const outdated = recorder.outdated || this.#failedToLoad;
     const notices = [...recorder.notices];
     cacheable &&= !outdated && !held;
-    return { ...outcome, ...recorded, ...this.#takePrinted?.(), warnings, notices, outdated, cacheable };
+    const timing = { worker: this.#worker, loaded: this.#loaded, ran: [start, now()] as const };
+    return { ...outcome, ...recorded, ...this.#takePrinted?.(), warnings, notices, outdated, cacheable, timing };
   }
+}
+
+function now(): number {
+  return performance.timeOrigin + performance.now();
 }
 
 function findTransformer(name: string, root: string): string {

@@ -43,7 +43,11 @@ class TransformFarm<Code extends string | Buffer> extends EventEmitter implement
     super();
     this.#settings = settings;
     this.#keys = new Keys(settings);
-    this.#pipeline = new Pipeline(settings, (warning) => this.#warn(warning));
+    this.#pipeline = new Pipeline(
+      settings,
+      (warning) => this.#warn(warning),
+      (ran) => this.emit('ran', ran),
+    );
   }
 
   get stdout(): Readable {
@@ -114,6 +118,7 @@ class TransformFarm<Code extends string | Buffer> extends EventEmitter implement
   }
 
   flush(): Promise<void> {
+    this.#pipeline.trace?.save();
     return this.#pipeline.results.flush();
   }
 

@@ -12,9 +12,10 @@ import type { Steps } from '../steps.js';
 import type { Entry } from './entries.js';
 import type { KeyedJob } from './keys.js';
 import { Layer } from './layer.js';
-import { Results } from './results.js';
+import { type Lookup, Results } from './results.js';
 import type { FarmSettings } from './settings.js';
-import type { TransformOptions, Warning } from './types.js';
+import type { Trace } from './trace.js';
+import type { FarmEvents, TransformOptions, Warning } from './types.js';
 
 export type WorkerKey = EngineJob['key'];
 
@@ -35,19 +36,26 @@ export interface Outcome {
 export class Pipeline {
   readonly checker: Checker;
   readonly results: Results;
+  readonly trace: Trace | undefined;
 
   readonly #settings: FarmSettings;
   readonly #warn: (warning: Warning) => void;
+  readonly #onRan: (ran: FarmEvents['ran']) => void;
   readonly #runners = new Map<'async' | 'sync', Runs>();
   readonly #noticed = new Set<string>();
   #output: Record<OutputName, Output> | undefined;
   #stopped = false;
 
-  constructor(settings: FarmSettings, warn: (warning: Warning) => void) {
+  constructor(settings: FarmSettings, warn: (warning: Warning) => void, onRan: (ran: FarmEvents['ran']) => void) {
     const { root, pool } = settings;
     const warnOfStore = (message: string): void => warn({ code: 'FARM_CACHE', message });
     this.#settings = settings;
     this.#warn = warn;
+    this.#onRan = onRan;
+    if (settings.trace !== undefined) {
+      const { traceTo } = require('./trace.js') as typeof import('./trace.js');
+      this.trace = traceTo(settings.trace, (message) => warn({ code: 'FARM_TRACE', message }));
+    }
     this.checker = new Checker(root, () =>
       pool.runtime === 'inline' ? { ...process.env } : workerEnv(process.env, pool.env ?? {}),
     );
@@ -67,7 +75,7 @@ export class Pipeline {
 
   *produce(job: KeyedJob, routing: { key(): WorkerKey } & TransformOptions, canWait: boolean): Steps<Outcome> {
     const { epoch } = this.checker;
-    const { hit, missed } = yield* this.results.find(job, canWait);
+    const { hit, missed } = yield* this.trace ? this.#findTraced(job, canWait) : this.results.find(job, canWait);
     if (hit) {
       const { entry, output } = hit;
       this.results.save(job, entry, missed);
@@ -77,12 +85,17 @@ export class Pipeline {
     if (this.#stopped) throw new EndedError(job.filename);
     const { signal, priority } = routing;
     const key = routing.key();
+    const sent = performance.now();
     const response = yield* this.#runner(canWait).run(job, { filename: job.filename, key, signal, priority });
     for (const message of response.notices.filter((notice) => !this.#noticed.has(notice))) {
       this.#noticed.add(message);
       this.#warn({ code: 'FARM_UNOBSERVED', message, filename: job.filename });
     }
-    const { inputs, warnings, output, error } = response;
+    const { inputs, warnings, output, error, timing } = response;
+    if (timing) {
+      this.trace?.run(this.#settings.root.portable(job.filename), sent, timing, output === undefined);
+      this.#onRan({ filename: job.filename, duration: timing.ran[1] - timing.ran[0] });
+    }
     if (output === undefined) {
       const { decodeThrown } = require('../pool/thrown.js') as typeof import('../pool/thrown.js');
       return { inputs, warnings, error: error && decodeThrown(error), cached: false, epoch };
@@ -100,8 +113,17 @@ export class Pipeline {
 
   async close(): Promise<void> {
     const [stopped] = await Promise.allSettled([this.stop(false), this.results.flush()]);
+    this.trace?.save();
     await Promise.all(Object.values(this.#output ?? {}).map((output) => output.end()));
     if (stopped.status === 'rejected') throw stopped.reason;
+  }
+
+  *#findTraced(job: KeyedJob, canWait: boolean): Steps<Lookup> {
+    const start = performance.now();
+    const lookup = yield* this.results.find(job, canWait);
+    const waited = canWait && this.results.layers.some((layer) => layer.isAsync);
+    this.trace?.lookup(this.#settings.root.portable(job.filename), start, lookup.hit !== undefined, waited);
+    return lookup;
   }
 
   #runner(canWait: boolean): Runs {

@@ -26,6 +26,7 @@ export const farmRules: is.Rules<FarmOptions> = {
     (value) => is.isObject(value) && (typeof value.start === 'function' || typeof value.redis === 'string'),
   ]),
   maxSourceSize: is.aPositive,
+  trace: is.aPath,
 };
 
 export interface FarmSettings {
@@ -36,6 +37,8 @@ export interface FarmSettings {
   cache: CacheOptions | false;
   engine: NonNullable<FarmOptions['engine']>;
   maxSourceSize: number;
+  /** An absolute path. */
+  trace: string | undefined;
   computeWorkerKey: NonNullable<FarmOptions['computeWorkerKey']>;
   pool: PoolOptions;
 }
@@ -43,7 +46,7 @@ export interface FarmSettings {
 export function resolveFarmSettings(given: FarmOptions): FarmSettings {
   is.checkOptions('createFarm', given, farmRules);
   const { transformer = 'babel', options = {}, root: rootPath = '.', cache = true, engine = 'pool', ...rest } = given;
-  const { maxSourceSize = 32 * 1024 * 1024, computeWorkerKey = (_, job) => job.filename, ...pool } = rest;
+  const { maxSourceSize = 32 * 1024 * 1024, computeWorkerKey = (_, job) => job.filename, trace, ...pool } = rest;
   if (typeof cache === 'object') is.checkOptions("createFarm's cache", cache, cacheRules);
   if (isRedis(engine))
     (require('../engines/redis/options.js') as typeof import('../engines/redis/options.js')).checkRedisOptions(engine);
@@ -56,6 +59,7 @@ export function resolveFarmSettings(given: FarmOptions): FarmSettings {
     cache: cache === true ? {} : cache,
     engine,
     maxSourceSize,
+    trace: trace && root.resolve(trace),
     computeWorkerKey,
     pool: { ...pool, timeout: pool.timeout ?? DEFAULT_TIMEOUT },
   };

@@ -28,6 +28,8 @@ export interface FarmOptions extends Omit<PoolOptions, 'setupArgs' | 'teardownAr
   engine?: EngineChoice | undefined;
   /** Bytes. A larger source is refused. The default is 32 MiB. */
   maxSourceSize?: number | undefined;
+  /** A file, from the root, to write a Chrome trace to. Farms in one process that name the same file share it. */
+  trace?: string | undefined;
   /** Jobs with the same key run on the same worker. The default is the file's path. */
   computeWorkerKey?(method: 'transform', job: Job): string | number | null | undefined;
 }
@@ -95,8 +97,8 @@ export interface Progress {
 }
 
 export interface Warning {
-  /** From `context.warn`; about what the cache cannot see; about a store; about an engine. */
-  code: 'FARM_TRANSFORMER' | 'FARM_UNOBSERVED' | 'FARM_CACHE' | 'FARM_ENGINE';
+  /** From `context.warn`; about what the cache cannot see; about a store; about an engine; about the trace. */
+  code: 'FARM_TRANSFORMER' | 'FARM_UNOBSERVED' | 'FARM_CACHE' | 'FARM_ENGINE' | 'FARM_TRACE';
   message: string;
   filename?: string | undefined;
 }
@@ -104,6 +106,8 @@ export interface Warning {
 export interface FarmEvents {
   progress: Progress;
   warning: Warning;
+  /** @internal A worker has run a job, in this many milliseconds. */
+  ran: { filename: string; duration: number };
 }
 
 export interface Farm<Code extends string | Buffer = string> extends AsyncDisposable {

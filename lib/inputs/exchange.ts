@@ -57,6 +57,18 @@ export interface Response {
   outdated: boolean;
   /** Under `captures`: what was printed since the last response. */
   printed?: [OutputName, Uint8Array][];
+  timing?: Timing | undefined;
+}
+
+export type Span = readonly [start: number, end: number];
+
+/** In milliseconds since 1970, by the worker's own clock. */
+export interface Timing {
+  /** Tells this worker from every other. */
+  worker: string;
+  /** When it loaded the transformer, and when it ran this job. */
+  loaded: Span;
+  ran: Span;
 }
 
 export function hostId(): string {

@@ -26,6 +26,8 @@ export interface BuildFlags extends ResolveFlags {
   quiet?: boolean;
   verbose?: boolean;
   json?: boolean;
+  trace?: string;
+  slowest?: number;
   /** Only those that were given, since any other would override the project's config. */
   babel: Record<string, unknown>;
 }
@@ -134,6 +136,8 @@ function outputOptions(): Option[] {
     flag('--quiet', 'print only warnings and errors'),
     flag('--verbose', 'list each compiled file, and show the stacks of errors').conflicts(['quiet', 'json']),
     flag('--json', 'print the result as JSON, and nothing else, on stdout'),
+    flag('--slowest <count>', 'list the files that took longest to transform', wholeNumber),
+    flag('--trace <file>', 'write a Chrome trace of the build, for ui.perfetto.dev', text),
   ];
 }
 

@@ -17,6 +17,7 @@ export interface ConfigFlags {
   daemon?: boolean;
   cache?: boolean;
   cacheDir?: string;
+  trace?: string;
 }
 
 export interface CommandConfig {
@@ -33,7 +34,8 @@ export async function readConfig(flags: ConfigFlags): Promise<CommandConfig> {
   const { workers, timeout } = flags;
   const cache = flags.cacheDir === undefined ? undefined : { dir: path.resolve(flags.cacheDir) };
   const engine = flags.daemon ? 'daemon' : flags.daemon === false && loaded.engine === 'daemon' ? 'pool' : undefined;
-  const config = mergeConfig(loaded, { workers, timeout, engine, cache });
+  const trace = flags.trace && path.resolve(flags.trace);
+  const config = mergeConfig(loaded, { workers, timeout, engine, cache, trace });
   if (flags.redis !== undefined || flags.queue !== undefined) config.engine = redisEngineOf(flags, config.engine);
   const { routes: _routes, ...options } = config;
   try {

@@ -3,6 +3,7 @@ import type { BuildCounts } from './build.js';
 import type { BuildFlags } from './command.js';
 import type { Figures } from './farms.js';
 import type { Problems } from './problems.js';
+import type { SlowFile } from './slowest.js';
 
 /** Raised when a field of the JSON is removed or changes its meaning. */
 const JSON_VERSION = 1;
@@ -15,14 +16,14 @@ interface Outcome {
 }
 
 export function printReport({ counts, stats, phases, problems }: Outcome, flags: BuildFlags, terminal: Terminal): void {
-  const { hits, misses, workersStarted } = stats;
+  const { hits, misses, workersStarted, slowest } = stats;
   const { failures: errors, warnings } = problems;
   const failed = errors.length;
   const duration = Object.values(phases).reduce((sum, time) => sum + time);
   problems.printFailures({ stacks: Boolean(flags.verbose) });
 
   if (flags.json) {
-    const figures = { ...counts, failed, hits, misses, workersStarted, duration, phases };
+    const figures = { ...counts, failed, hits, misses, workersStarted, duration, phases, slowest };
     const report = { version: JSON_VERSION, ok: failed === 0, ...figures, errors, warnings };
     terminal.write(process.stdout, `${JSON.stringify(report, null, flags.watch ? 0 : 2)}\n`);
     return;
@@ -38,7 +39,17 @@ export function printReport({ counts, stats, phases, problems }: Outcome, flags:
       `  cache    ${count(hits, 'hit')}, ${count(misses, 'miss', 'misses')}, ${count(workersStarted, 'worker')} started`,
       `  outputs  ${counts.written} written, ${counts.unchanged} unchanged${removed}`,
       `  phases   ${times.join(', ')}`,
+      ...(slowest ? describeSlowest(slowest) : []),
     ].join('\n'),
+  );
+}
+
+function describeSlowest(slowest: readonly SlowFile[]): string[] {
+  if (slowest.length === 0) return ['  slowest  none, since no file was transformed'];
+  const rows = slowest.map(({ file, duration }) => ({ file, time: formatTime(Math.round(duration)) }));
+  const width = rows.reduce((widest, { time }) => Math.max(widest, time.length), 0);
+  return rows.map(
+    ({ file, time }, index) => `  ${index === 0 ? 'slowest' : '       '}  ${time.padStart(width)}  ${file}`,
   );
 }
 

@@ -36,6 +36,7 @@ export async function runBuild(patterns: readonly string[], flags: BuildFlags): 
     } finally {
       phases.enter('flush');
       await Promise.all([farms.end(), reach?.end()]);
+      farms.tracePhases(phases.spans());
       terminal.clearProgress();
     }
   });

@@ -93,6 +93,7 @@ export class Rebuilder {
     const isNews = changed || editedConfig || failures !== this.#lastFailures;
     if (signal.aborted || !(isNews || counts.written > 0)) return false;
     this.#lastFailures = failures;
+    this.#farms?.tracePhases(phases.spans().slice(isFirst ? 0 : 1));
     const times = { ...phases.read(), ...(!isFirst && { start: 0 }) };
     printReport({ counts, stats, phases: times, problems }, this.#flags, this.#terminal);
     return true;
