@@ -3,7 +3,7 @@ import { isObject } from '../options.js';
 
 /** Sends some files to another transformer, or gives them other options. */
 export interface Route {
-  /** Globs, relative to the config file. One without a slash matches a file's name in any folder. */
+  /** Globs, relative to the config file. One without a slash matches a file's name in any folder. `!` negates. */
   include: string | readonly string[];
   exclude?: string | readonly string[] | undefined;
   /** The default is the config's own. */
@@ -28,6 +28,14 @@ export function defineConfig<Export extends ConfigExport>(config: Export): Expor
 /** Later configs win. Plain objects are merged key by key, `undefined` changes nothing, and all else is replaced. */
 export function mergeConfig(...configs: readonly (Config | undefined)[]): Config {
   return configs.reduce<Config>((merged, config) => merge(merged, config, '') as Config, {});
+}
+
+/** Joins a config's folder to a glob for any depth, which also matches outside that folder and so cannot simply follow it. */
+export const FROM_HERE = '/./';
+
+/** Whether a glob takes files out of its list. `!(a|b)` is a pattern of its own. */
+export function isNegated(glob: string): boolean {
+  return /^!(?!\()./.test(glob);
 }
 
 function merge(base: unknown, next: unknown, path: string): unknown {

@@ -8,7 +8,7 @@ import { cacheRules, DEFAULT_TIMEOUT, farmRules, locateTransformer } from '../fa
 import * as is from '../options.js';
 import { defaultWorkerCount } from '../pool/cpus.js';
 import { isThenable, runAsync, runSync, type Steps, wait } from '../steps.js';
-import { type Config, mergeConfig, type Route } from './config.js';
+import { type Config, FROM_HERE, isNegated, mergeConfig, type Route } from './config.js';
 
 const NAME = 'transform-farm';
 const EXTENSIONS = ['.js', '.mjs', '.cjs', '.ts', '.mts', '.cts', '.json'];
@@ -66,13 +66,19 @@ export function checkConfig(owner: string, config: unknown): asserts config is C
 export function anchorConfig(config: Config, folder: string): Config {
   const transformerOf = ({ transformer }: Config | Route): string | undefined =>
     transformer === undefined ? undefined : locateTransformer(String(transformer), folder);
-  const literalFolder = folder.replaceAll('\\', '/').replace(/[^\w/ .:-]/g, '\\$&');
-  const globs = (given: Route['exclude'] = []): string[] =>
-    [given].flat().map((glob) => (/^(\/|\w:\/|\*\*\/)|^[^/]*$/.test(glob) ? glob : posix.join(literalFolder, glob)));
-  const { root, cache, routes } = config;
+  const posixFolder = folder.replaceAll('\\', '/');
+  const literalFolder = posixFolder.replace(/[^\w/ .:-]/g, '\\$&');
+  const anchor = (glob: string): string => {
+    if (isNegated(glob)) return `!${anchor(glob.slice(1))}`;
+    if (glob.startsWith('**/')) return posixFolder + FROM_HERE + glob;
+    return /^(\/|\w:\/)|^[^/]*$/.test(glob) ? glob : posix.join(literalFolder, glob);
+  };
+  const globs = (given: Route['exclude'] = []): string[] => [given].flat().map(anchor);
+  const { root, cache, routes, trace } = config;
   return mergeConfig(config, {
     root: root && resolve(folder, root),
     transformer: transformerOf(config),
+    trace: trace && resolve(folder, trace),
     cache: typeof cache === 'object' && cache.dir ? { dir: resolve(folder, cache.dir) } : undefined,
     routes: routes?.map((route) => ({
       ...route,
@@ -135,7 +141,7 @@ function search(cwd: string): string | undefined {
 }
 
 function read(file: string, canWait: boolean): unknown {
-  if (file.endsWith('.json')) return readJson(file);
+  if (/\.json$/i.test(file)) return readJson(file);
   const source = decodeSource(readFileSync(file), file, false);
   // Node cannot read UTF-16, and Node 20 cannot read TypeScript.
   if (/ts$/.test(extname(file)) || !readFileSync(file, 'utf8').endsWith(source)) {
@@ -148,9 +154,10 @@ function read(file: string, canWait: boolean): unknown {
     const { sha256 } = require('../hash/sha256.js') as typeof import('../hash/sha256.js');
     return import(`${pathToFileURL(file)}?${sha256(source).toString('hex', 0, 8)}`);
   };
-  if (canWait && /^\s*export\s+default\b/m.test(source)) return importAfresh();
+  delete require.cache[require.resolve(file)];
+  // That does not make Node forget an ES module.
+  if (canWait && /\b(export|as)\s+default\b/.test(source)) return importAfresh();
   try {
-    delete require.cache[require.resolve(file)];
     return require(file);
   } catch (error) {
     if (canWait && codeOf(error) === 'ERR_REQUIRE_ASYNC_MODULE') return importAfresh();

@@ -1,7 +1,8 @@
+import { posix } from 'node:path';
 import { isRedis } from '../engines/select.js';
 import { createFarm } from '../farm/farm.js';
 import type { Farm, Job } from '../farm/types.js';
-import type { Config, Route } from './config.js';
+import { type Config, FROM_HERE, isNegated, type Route } from './config.js';
 
 type AnyFarm = Farm<string | Buffer>;
 
@@ -85,16 +86,30 @@ export function chooseTransformer(
   };
 }
 
-function matcherOf({ include, exclude = [] }: Route): (path: string) => boolean {
-  const picomatch = require('picomatch') as typeof import('picomatch');
-  const compile = (globs: string | readonly string[]): ((path: string) => boolean) =>
-    picomatch(
-      [globs].flat().map((glob) => (glob.includes('/') ? glob : `**/${glob}`)),
-      { dot: true },
-    );
-  const [isIncluded, isExcluded] = [compile(include), compile(exclude)];
+type Matcher = (path: string) => boolean;
+
+function matcherOf({ include, exclude = [] }: Route): Matcher {
+  const [isIncluded, isExcluded] = [compileList([include].flat()), compileList([exclude].flat())];
   return (path) => {
     const posixPath = process.platform === 'win32' ? path.replaceAll('\\', '/') : path;
     return isIncluded(posixPath) && !isExcluded(posixPath);
   };
+}
+
+/** A list of negated globs alone takes all other files. */
+function compileList(globs: readonly string[]): Matcher {
+  const wanted = globs.filter((glob) => !isNegated(glob)).map(compile);
+  const unwanted = globs.filter(isNegated).map((glob) => compile(glob.slice(1)));
+  return (path) =>
+    (wanted.length > 0 ? wanted.some((matches) => matches(path)) : unwanted.length > 0) &&
+    !unwanted.some((matches) => matches(path));
+}
+
+function compile(glob: string): Matcher {
+  const picomatch = require('picomatch') as typeof import('picomatch');
+  const cut = glob.indexOf(`${FROM_HERE}**/`);
+  if (cut < 0) return picomatch(glob.includes('/') ? glob : `**/${glob}`, { dot: true });
+  const matches = picomatch(glob.slice(cut + FROM_HERE.length), { dot: true });
+  // The config's folder and those above it must not count, or a checkout in /usr/src/app would be all `src`.
+  return (path) => matches(posix.relative(glob.slice(0, cut), path).replace(/^(\.\.\/)+/, ''));
 }

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
+import { runInNewContext } from 'node:vm';
 import { project, repo } from '../support/project.mjs';
 import { linkBabel8 } from './babel8.mjs';
 
@@ -32,6 +33,13 @@ export function example(t, name, { link, files = {}, babel8 = false }) {
       return stdout.trim();
     },
   };
+}
+
+/** What a bundle's code prints. */
+export function printedBy(code) {
+  const lines = [];
+  runInNewContext(code, { console: { log: (...words) => lines.push(words.join(' ')) } });
+  return lines.join('\n');
 }
 
 /** A plugin that replaces one string with the value of an expression. */

@@ -6,7 +6,7 @@ import babel from '@babel/core';
 import * as esbuild from 'esbuild';
 import transformFarm from 'transform-farm/esbuild';
 import { needsNode24 } from './babel8.mjs';
-import { example, replacing } from './bundler-example.mjs';
+import { example, printedBy, replacing } from './bundler-example.mjs';
 
 /** Spares a test the loading of presets. */
 const PLAIN = {
@@ -130,12 +130,12 @@ test('a watcher that began on hits follows read files, new configs and listed fo
   const events = new EventEmitter();
   const builds = on(events, 'build');
   const listener = { name: 'listener', setup: (build) => build.onEnd((result) => void events.emit('build', result)) };
-  const context = await esbuild.context(app.settings([transformFarm(), listener]));
+  const context = await esbuild.context(app.settings([transformFarm(), listener], { write: false }));
   app.defer(() => context.dispose());
   const until = async (pattern) => {
     for (;;) {
-      const [{ errors }] = (await builds.next()).value;
-      if (pattern.test(errors[0]?.text ?? (await app.output()))) return;
+      const [{ errors, outputFiles }] = (await builds.next()).value;
+      if (pattern.test(errors[0]?.text ?? printedBy(outputFiles[0].text))) return;
     }
   };
   await context.watch();

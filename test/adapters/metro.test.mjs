@@ -7,9 +7,9 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { test } from 'node:test';
-import vm from 'node:vm';
 import { withTransformFarm } from 'transform-farm/metro';
 import { project, repo } from '../support/project.mjs';
+import { printedBy as output } from './bundler-example.mjs';
 
 const CLI = path.join(repo, 'node_modules/metro/src/cli.js');
 const LINK = ['transform-farm', '@babel', 'metro', 'metro-babel-transformer', 'metro-config', 'metro-runtime'];
@@ -60,12 +60,6 @@ function example(t) {
       return { ...rest, ...report, ...report.results[0] };
     },
   };
-}
-
-function output(code) {
-  const lines = [];
-  vm.runInNewContext(code, { console: { log: (...words) => lines.push(words.join(' ')) } });
-  return lines.join('\n');
 }
 
 test("bundles, maps and errors equal Metro's own on each platform, and a warm build runs nothing", async (t) => {

@@ -7,6 +7,7 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { project, repo } from '../support/project.mjs';
 import { linkBabel8, needsNode24 } from './babel8.mjs';
+import { editUntil } from './rollup-support.mjs';
 
 const IMPORT = ['--import', 'transform-farm/register'];
 const REQUIRE = ['--require', 'transform-farm/register'];
@@ -181,8 +182,7 @@ test('node --watch restarts for a plugin edit, after a hit too', async (t) => {
   await app.output([...IMPORT, 'main.js']);
   const until = start(app, ['--watch', ...IMPORT, 'main.js']);
   await until('Completed');
-  app.editPlugin();
-  await until('Howdy');
+  await editUntil(app.editPlugin, until('Howdy'));
 });
 
 test('Babel 8 works', needsNode24, async (t) => {

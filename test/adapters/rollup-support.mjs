@@ -59,13 +59,20 @@ export function contentsOf(app, folder) {
   );
 }
 
-/** Repeats an edit until it has its effect, since neither host says when its watcher has begun to see a new path. */
+/**
+ * Repeats an edit until it has its effect, since no host says when its watcher has begun to see a new path. The pauses
+ * grow, or on a slow machine each edit would undo the work that the last one began.
+ */
 export async function editUntil(edit, effect) {
-  const timer = setInterval(edit, 1000);
-  edit();
+  let timer;
+  const repeat = (pause) => {
+    edit();
+    timer = setTimeout(repeat, pause, pause * 2);
+  };
+  repeat(1000);
   try {
     return await effect;
   } finally {
-    clearInterval(timer);
+    clearTimeout(timer);
   }
 }

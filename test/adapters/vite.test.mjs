@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { EventEmitter, on } from 'node:events';
 import path from 'node:path';
 import { test } from 'node:test';
 import theirs from '@rollup/plugin-babel';
@@ -35,17 +36,20 @@ async function serve(app, plugins, config) {
   return { server, warnings, get: async (url) => (await fetch(origin + url)).text() };
 }
 
-/** Resolves with the next update that the server sends to browsers. */
-function nextUpdate(server) {
-  const { hot } = server.environments.client;
-  const { send } = hot;
-  return new Promise((resolve) => {
-    hot.send = (payload) => {
-      hot.send = send;
-      send(payload);
-      resolve(payload);
-    };
-  });
+/**
+ * Gives a way to wait for the update to browsers after which a module matches. One edit may cause several, so an
+ * update can still be that of the edit before.
+ */
+function updatesOf({ server, get }) {
+  const events = new EventEmitter();
+  const updates = on(events, 'update');
+  server.environments.client.hot.send = (payload) => events.emit('update', payload);
+  return async (url, pattern) => {
+    for (;;) {
+      const [sent] = (await updates.next()).value;
+      if (sent.type !== 'error' && pattern.test(await get(url))) return sent;
+    }
+  };
 }
 
 test('the example builds as with @rollup/plugin-babel, then without Babel, and follows a plugin edit', async (t) => {
@@ -69,7 +73,7 @@ test('a server build runs', async (t) => {
   assert.equal(await runBundle(app), 'Hello, farm (mood, first)\n');
 });
 
-test('build --watch follows a plugin edit and a new .babelrc', WAITS, async (t) => {
+test('build --watch follows a plugin edit, and a .babelrc as it comes, changes and goes', WAITS, async (t) => {
   const app = example(t, 'vite');
   const watcher = await build({
     root: app.root,
@@ -81,12 +85,19 @@ test('build --watch follows a plugin edit and a new .babelrc', WAITS, async (t) 
   app.defer(() => watcher.close());
   const shows = (pattern) =>
     new Promise((resolve) => {
-      watcher.on('event', ({ code }) => code === 'BUNDLE_END' && pattern.test(app.read('dist/main.js')) && resolve());
+      watcher.on('event', ({ code }) => {
+        // The next build may have emptied the folder already.
+        if (code === 'BUNDLE_END' && app.exists('dist/main.js') && pattern.test(app.read('dist/main.js'))) resolve();
+      });
     });
   await shows(/first/);
   await editUntil(() => app.write({ 'stamp.cjs': stampPlugin(`'edited'`) }), shows(/edited/));
-  app.write({ 'late.cjs': replacing('edited', 'appeared'), 'src/.babelrc': '{ "plugins": ["../late.cjs"] }' });
-  await shows(/appeared/);
+  for (const word of ['appeared', 'altered']) {
+    app.write({ [`${word}.cjs`]: replacing('edited', word), 'src/.babelrc': `{ "plugins": ["../${word}.cjs"] }` });
+    await shows(RegExp(word));
+  }
+  app.remove('src/.babelrc');
+  await shows(/edited/);
 });
 
 test('the dev server serves the same modules, with queries, virtual ones and the helpers', async (t) => {
@@ -122,6 +133,7 @@ test('a source, what a plugin read or listed, and a new .babelrc each cause a ho
   });
   // The plugin and its files are outside Vite's root.
   const { server, get } = await serve(app, [ours({ ...OPTIONS, farm: { workers: 1 } })], { root: app.at('src') });
+  const updateTo = updatesOf({ server, get });
   assert.match(await get('/hot.js'), /one:a/);
   assert.equal((await server.ssrLoadModule('/hot.js')).before.stamp, 'one:a');
 
@@ -131,10 +143,9 @@ test('a source, what a plugin read or listed, and a new .babelrc each cause a ho
     [{ 'src/pages/b': '' }, /two:a,b/],
     [{ 'src/.babelrc': '{ "compact": true }' }, /after=\{/],
   ]) {
-    const sent = await editUntil(() => app.write(files), nextUpdate(server));
+    const sent = await editUntil(() => app.write(files), updateTo('/hot.js', pattern));
     const paths = new Set(sent.updates?.map((update) => update.path));
     assert.deepEqual([...paths], ['/hot.js'], JSON.stringify({ files, sent }));
-    assert.match(await get('/hot.js'), pattern);
   }
   assert.equal((await server.ssrLoadModule('/hot.js')).after.stamp, 'two:a,b');
 });
@@ -148,8 +159,9 @@ test("an error has Vite's location and frame, and mending the plugin reloads the
   const error = await server.environments.client.transformRequest('/src/a.js').catch((thrown) => thrown);
   assert.deepEqual([path.resolve(error.loc.file), error.loc.line, error.loc.column], [app.at('src/a.js'), 2, 8]);
   assert.match(error.frame, /2 +\| +let b = __STAMP__/);
-  await editUntil(() => app.write({ 'stamp.cjs': stampPlugin(`'mended'`) }), nextUpdate(server));
-  assert.match(await get('/src/a.js'), /mended/);
+  const updated = updatesOf({ server, get })('/src/a.js', /mended/);
+  const sent = await editUntil(() => app.write({ 'stamp.cjs': stampPlugin(`'mended'`) }), updated);
+  assert.equal(sent.type, 'full-reload');
 });
 
 test('SSR runs with an inline plugin, with one warning, and with a routed asset', async (t) => {
@@ -200,7 +212,10 @@ function onTestRunEnd(_modules, _errors, state) {
 const vitest = await createVitest('test', { watch: true, reporters: [{ onTestRunEnd }] });
 await vitest.start();
 // Nothing says when the watcher is ready, so the edit is made until it is seen.
-setInterval(() => writeFileSync('${file}', ${JSON.stringify(text)}), 2000);`;
+for (let pause = 2000; ; pause *= 2) {
+  await new Promise((resolve) => setTimeout(resolve, pause));
+  writeFileSync('${file}', ${JSON.stringify(text)});
+}`;
   app.write({ 'watch.mjs': program });
   await app.node(['watch.mjs']);
   assert.equal(app.read('first-state'), 'failed');

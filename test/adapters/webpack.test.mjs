@@ -5,7 +5,7 @@ import { createRequire } from 'node:module';
 import test from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { needsNode24 } from './babel8.mjs';
-import { example, replacing } from './bundler-example.mjs';
+import { example, printedBy, replacing } from './bundler-example.mjs';
 
 const require = createRequire(import.meta.url);
 const LOADER = 'transform-farm/webpack';
@@ -116,13 +116,16 @@ for (const [host, { create, cache }] of Object.entries(HOSTS)) {
     const events = new EventEmitter();
     const builds = on(events, 'build');
     const compiler = create(config);
-    compiler.watch({ aggregateTimeout: 10 }, (error, stats) => events.emit('build', error, stats));
+    compiler.watch({ aggregateTimeout: 10 }, (error, stats) => {
+      // The bundle is read at once, since a later build may replace it before this one is looked at.
+      events.emit('build', error, stats, error ? '' : app.read('dist/main.js'));
+    });
     app.defer(() => new Promise((resolve) => compiler.close(resolve)));
     const until = async (pattern) => {
       for (;;) {
-        const [error, stats] = (await builds.next()).value;
+        const [error, stats, code] = (await builds.next()).value;
         assert.ifError(error);
-        if (pattern.test(stats.hasErrors() ? stats.toString('errors-only') : await app.output())) return;
+        if (pattern.test(stats.hasErrors() ? stats.toString('errors-only') : printedBy(code))) return;
       }
     };
     await until(/version 1\.0, stable PAGES/);
@@ -158,6 +161,20 @@ test('an inline plugin builds in process with one warning, and is not hidden by 
     assert.deepEqual([warnings.length, workers], [1, 0]);
     assert.match(warnings[0], /options\.plugins\[0\] cannot be sent to a worker.*babel\.config\.js/);
   }
+});
+
+test('a child compiler that finishes leaves the workers running', async (t) => {
+  const app = setUp(t, {
+    ...PLAIN,
+    'child-loader.js': `module.exports = function (source) {
+      const done = this.async();
+      this._compilation.createChildCompiler('child', {}).runAsChild((error) => done(error, source));
+    };`,
+    'src/index.js': "import '!../child-loader.js!./between.js';",
+    'src/between.js': "import info from './info.js'; console.log(info);",
+  });
+  assert.equal((await app.build()).workers, 1);
+  assert.equal(await app.output(), 'version 1.0, stable');
 });
 
 test('all workers are used at once, even with a parallelism of 1', async (t) => {

@@ -32,7 +32,15 @@ function watch(app, args) {
       if (isDone(report)) return report;
     }
   };
-  const holds = (name, text) => app.exists(name) && app.read(name).includes(text);
+  const holds = (name, text) => {
+    try {
+      return app.read(name).includes(text);
+    } catch (error) {
+      // The next build may be under way, so a file that exists now could be gone when it is read.
+      if (error.code === 'ENOENT') return false;
+      throw error;
+    }
+  };
   return { until, stop, sees: (name, text) => until(() => holds(name, text)) };
 }
 
@@ -64,7 +72,8 @@ test('watch follows sources as they are edited, broken, renamed and deleted', li
   await until(({ ok }) => ok && app.exists('src/out/new/deep/e.js'));
 
   for (const name of ['src/sub', 'src/new', 'src/b.js']) app.remove(name);
-  await until(() => ['b.js', 'new', 'sub/c.js', 'sub/d.txt'].every((name) => !app.exists(`src/out/${name}`)));
+  const removed = ['b.js', 'b.js.map', 'new', 'sub/c.js', 'sub/c.js.map', 'sub/d.txt'];
+  await until(() => removed.every((name) => !app.exists(`src/out/${name}`)));
   assert.deepEqual(app.list('src/out'), ['.transform-farm-output', 'a.js', 'a.js.map', 'sub/mine.js']);
 });
 

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { createFarm, defineConfig, loadConfig, mergeConfig } from 'transform-farm';
 import { MemoryStore } from 'transform-farm/cache';
+import { bin } from '../cli/support.mjs';
 import { project } from '../support/project.mjs';
 
 const FORMS = {
@@ -10,6 +11,7 @@ const FORMS = {
     Buffer.from(`\uFEFFmodule.exports = Promise.resolve({ maxRetries: ${n} });`, 'utf16le'),
   'transform-farm.config.mjs': (n) =>
     `const maxRetries = await ${n};\nexport default async (defaults) => ({ ...defaults, maxRetries });`,
+  '.config/transform-farm.config.mjs': (n) => `const config = { maxRetries: ${n} };\nexport { config as default };`,
   'transform-farm.config.ts': (n) =>
     `import { defineConfig, type Config } from 'transform-farm';\nexport default defineConfig({ maxRetries: ${n} } as Config);`,
   'transform-farm.config.mts': (n) =>
@@ -40,6 +42,36 @@ test("paths are relative to the config's project, and the result suits createFar
   assert.equal((await farm.transform({ filename: 'a.js', source: 'a' })).code, 'A');
   await farm.end();
   assert.ok(p.exists('kept'));
+});
+
+test("a route's globs may be negated, and do not match the folders above the project", async (t) => {
+  const route = (name, globs) => ({ ...globs, options: { name } });
+  const config = {
+    transformer: './name.cjs',
+    options: { name: 'none' },
+    routes: [
+      route('lib', { include: ['lib/**', '!lib/vendor/**', '!*.min.js'], exclude: '**/test/**' }),
+      route('src', { include: '**/lib/*/src/**' }),
+      route('above', { include: '**/src/**' }),
+      route('rest', { include: '!c.js' }),
+    ],
+  };
+  const expected = {
+    'a.js': 'lib',
+    'a.min.js': 'rest',
+    'vendor/b.js': 'rest',
+    'vendor/c.js': 'none',
+    'test/src/d.js': 'src',
+  };
+  const p = project(t, {
+    'src/test/transform-farm.config.json': JSON.stringify(config),
+    'src/test/name.cjs': 'exports.transform = ({ options }) => ({ code: options.name });',
+    ...Object.fromEntries(Object.keys(expected).map((name) => [`src/test/lib/${name}`, ''])),
+  });
+  const { status, stderr } = await p.node([bin, 'build', '.', '-d', '../out'], { cwd: p.at('src/test/lib') });
+  assert.equal(status, 0, stderr);
+  const routes = Object.keys(expected).map((name) => [name, p.read(`src/test/out/${name}`).trim()]);
+  assert.deepEqual(Object.fromEntries(routes), expected);
 });
 
 test('a wrong config is named by its file, with the fix', async (t) => {

@@ -3,7 +3,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PathWatcher } from '../../inputs/path-watcher.js';
 
-/** A file that changes whenever one of some paths does, for a bundler whose watcher passes by those that are absent. */
+/**
+ * A file that changes whenever one of some paths does. Rolldown's watcher takes each path once, as it is then: one that
+ * was absent stays unwatched even after it has appeared, so it is followed here for good.
+ */
 export class Beacon {
   readonly file: string;
   readonly #folder = realpathSync(mkdtempSync(join(tmpdir(), 'transform-farm-')));
@@ -20,7 +23,11 @@ export class Beacon {
       }
     };
     this.file = join(this.#folder, 'changes');
-    this.#watcher = new PathWatcher({ base, persistent: false, onChange: signal, onError });
+    const onChange = (paths: string[]): void => {
+      for (const path of paths) this.follow(path);
+      signal();
+    };
+    this.#watcher = new PathWatcher({ base, persistent: false, onChange, onError });
     process.once('exit', this.close);
     signal();
   }

@@ -21,8 +21,8 @@ export class Session {
     hooks.watchRun.tap(NAME, () => {
       for (const { transforms } of this.#shared) transforms.invalidate();
     });
-    // The workers leave, and the cache is flushed, while the host generates code.
-    hooks.finishMake.tap(NAME, beginEnding);
+    // The workers leave, and the cache is flushed, while the host generates code. Child compilers inherit this tap.
+    hooks.finishMake.tap(NAME, (compilation) => (compilation.compiler.isChild() ? undefined : beginEnding()));
     hooks.failed.tap(NAME, beginEnding);
     hooks.done.tapPromise(NAME, endUnlessWatching);
     hooks.watchClose.tap(NAME, () => void this.#end().catch(() => {}));
