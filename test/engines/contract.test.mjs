@@ -5,8 +5,7 @@ import { farmProject, transformer } from '../support/farm.mjs';
 import { needsRedis } from '../support/redis.mjs';
 import { stopDaemons } from './daemon-support.mjs';
 import { serveProject, stopServing } from './redis-support.mjs';
-
-const job = (source) => ({ filename: `${source}.js`, source });
+import { job } from './support.mjs';
 
 /** The example from docs/engines.md. */
 const own = {

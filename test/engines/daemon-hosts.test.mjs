@@ -4,7 +4,8 @@ import path from 'node:path';
 import { describe, test } from 'node:test';
 import { babelBin, bin } from '../cli/support.mjs';
 import { repo } from '../support/project.mjs';
-import { daemonProject, eventually, isGone, job, listDaemons, witness } from './daemon-support.mjs';
+import { daemonProject, isGone, listDaemons, witness } from './daemon-support.mjs';
+import { eventually, job } from './support.mjs';
 
 const link = ['transform-farm', '@babel/core', '@babel/preset-typescript'];
 const TYPESCRIPT = {

@@ -3,17 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { describe, test } from 'node:test';
 import { bin } from '../cli/support.mjs';
-import {
-  daemonProject,
-  eventually,
-  isGone,
-  job,
-  listDaemons,
-  posixOnly,
-  range,
-  stopDaemons,
-  witness,
-} from './daemon-support.mjs';
+import { daemonProject, isGone, listDaemons, posixOnly, stopDaemons, witness } from './daemon-support.mjs';
+import { eventually, job, range } from './support.mjs';
 
 const PRINT_PARENT = `console.log((await farm.transform(job('a' + process.pid))).metadata.parent)`;
 const HOLD = { 'transformer.cjs': witness(`if (source.startsWith('hold')) await until('go')`) };
@@ -97,6 +88,8 @@ describe("a daemon's life", { concurrency: 3 }, () => {
     assert.ok(p.exists('down'));
     const second = (await farm.transform(job('b'))).metadata.parent;
     assert.deepEqual([new Set([first, second, process.pid]).size, p.warnings], [3, []]);
+    // Its teardown must not write into the project while that is being removed.
+    await eventually(() => isGone(second));
   });
 
   test('a client that has not yet seen its daemon leave starts another without a warning', async (t) => {

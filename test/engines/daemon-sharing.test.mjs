@@ -4,7 +4,8 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { describe, test } from 'node:test';
-import { daemonProject, eventually, job, listDaemons, posixOnly, range, witness } from './daemon-support.mjs';
+import { daemonProject, listDaemons, posixOnly, witness } from './daemon-support.mjs';
+import { eventually, job, range } from './support.mjs';
 
 const pending = (p, amount) => eventually(async () => (await listDaemons(p.root))[0]?.jobsPending === amount);
 const HOLD = { 'transformer.cjs': witness(`if (source.startsWith('hold')) await until('go')`) };
@@ -181,6 +182,19 @@ describe('clients with other surroundings', { concurrency: 2 }, () => {
     p.write({ 'two/here': '2' });
     const again = await from('two', 'read');
     assert.deepEqual([again.code, again.metadata.parent], ['2', (await p.daemon()).pid]);
+  });
+
+  test("a preloaded module is the one in the client's own working folder", async (t) => {
+    const p = daemonProject(t, {
+      'transformer.cjs': witness('code = globalThis.preloaded'),
+      'one/preload.cjs': 'globalThis.preloaded = "one";',
+      'two/preload.cjs': 'globalThis.preloaded = "two";',
+    });
+    const script = p.script(`console.log((await farm.transform(job('a'))).code)`);
+    for (const folder of ['one', 'two']) {
+      const result = await p.node(['-r', './preload.cjs', ...script], { cwd: p.at(folder) });
+      assert.deepEqual(result, { status: 0, stdout: `${folder}\n`, stderr: '' });
+    }
   });
 
   test('a result that cannot be checked comes from a local worker, with one warning', async (t) => {

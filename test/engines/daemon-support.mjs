@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { setTimeout as delay } from 'node:timers/promises';
 import { askFigures, findDaemons, stopDaemon } from '../../dist/lib/engines/daemon/control.js';
 import { farmProject, transformer } from '../support/farm.mjs';
+import { eventually } from './support.mjs';
 
 // The daemons of this test file get a folder of their own, apart from the developer's.
 const scratch = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'tf-')));
@@ -14,8 +14,6 @@ process.on('exit', () => fs.rmSync(scratch, { recursive: true, force: true }));
 process.execArgv = [];
 
 export const posixOnly = { skip: process.platform === 'win32' };
-export const job = (source) => ({ filename: `${source}.js`, source });
-export const range = (length) => Array.from({ length }, (_, index) => index);
 
 /**
  * A transformer that notes each run, and tells who ran it: a local worker gives the same code as the daemon's.
@@ -71,13 +69,6 @@ export async function onlyDaemon(root) {
 
 export async function stopDaemons(root) {
   await Promise.all((await findDaemons((other) => other === root)).map(stopDaemon));
-}
-
-/** For what happens in a process that is no child of this one, and so sends no event. */
-export async function eventually(holds) {
-  for (const deadline = Date.now() + 120_000; !(await holds()); await delay(20)) {
-    assert.ok(Date.now() < deadline, `This never came true: ${holds}`);
-  }
 }
 
 /** In a container, nobody may be there to reap an orphan that has ended. */

@@ -4,7 +4,8 @@ import { connect } from 'node:net';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { encodeFrame, frameReader, MAX_BODY_BYTES } from '../../dist/lib/engines/daemon/wire.js';
-import { daemonProject, job, witness } from './daemon-support.mjs';
+import { daemonProject, witness } from './daemon-support.mjs';
+import { job } from './support.mjs';
 
 const bytes = (maxLength) => fc.uint8Array({ maxLength }).map((array) => Buffer.from(array));
 const frames = (...kinds) =>

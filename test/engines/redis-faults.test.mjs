@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { needsRedis } from '../support/redis.mjs';
-import { cluster, job, jobs, until } from './redis-support.mjs';
+import { cluster, jobs } from './redis-support.mjs';
+import { eventually, job } from './support.mjs';
 
 const ownersOf = async (farm, list) => {
   const results = await Promise.all(list.map((each) => farm.transform(each)));
@@ -49,19 +50,29 @@ describe('the Redis engine under faults', { ...needsRedis, concurrency: 5, timeo
     assert.deepEqual(await owners, new Set([process.pid]));
     assert.match(c.messages().join('\n'), /^[^\n]*no host is listening[^\n]*$/);
     await farm.end();
-    await until(async () => (await c.redis.call('keys', '*client*')).length === 0);
+    await eventually(async () => (await c.redis.call('keys', '*client*')).length === 0);
   });
 
-  test('a Redis that stops answering costs only time', async (t) => {
+  test('a Redis that stops answering costs only time, and holds up no drain', async (t) => {
     const c = await cluster(t);
     const host = await c.addHost();
     const farm = c.farm();
     const owners = ownersOf(farm, HELD);
     await host.held();
     c.redis.signal('SIGSTOP');
+    const drained = host.drain();
+    host.write({ go: '' });
     assert.deepEqual(await owners, new Set([process.pid]));
     assert.match(c.messages().join('\n'), /^[^\n]*does not answer[^\n]*$/);
-    await farm.end();
+    await Promise.all([farm.end(), drained]);
+  });
+
+  test('a Redis that is full sends the build local, also without a timeout', async (t) => {
+    const c = await cluster(t);
+    await c.addHost();
+    await c.redis.call('config', 'set', 'maxmemory', '1');
+    assert.deepEqual(await ownersOf(c.farm({ timeout: Infinity }), jobs(20)), new Set([process.pid]));
+    assert.match(c.messages().join('\n'), /^[^\n]*OOM command not allowed[^\n]*$/);
   });
 
   for (const [fault, cause] of [

@@ -4,9 +4,9 @@ import { inspect } from 'node:util';
 import { farmProject, transformer } from '../support/farm.mjs';
 import { project } from '../support/project.mjs';
 import { startHost, startRedis } from '../support/redis.mjs';
+import { eventually, job, range } from './support.mjs';
 
-export const job = (source) => ({ filename: `${source}.js`, source });
-export const jobs = (count) => Array.from({ length: count }, (_, index) => job(`s${index}`));
+export const jobs = (count) => range(count).map((index) => job(`s${index}`));
 
 /**
  * Each result's metadata has the id of the process that owns its worker, which is no recorded input. A source that
@@ -45,7 +45,7 @@ export async function cluster(t, files = FILES, { link, ...server } = {}) {
       const checkout = project(t, { 'package.json': '{}', ...files, ...changed }, { link });
       const host = await startHost(checkout.root, ['--redis', redis.url, '--workers', '1', ...args], { env });
       checkout.defer(() => host.stop('SIGKILL'));
-      return { ...checkout, ...host, held: () => until(() => fs.existsSync(path.join(checkout.root, 'held'))) };
+      return { ...checkout, ...host, held: () => eventually(() => fs.existsSync(path.join(checkout.root, 'held'))) };
     },
     messages: () => p.warnings.map(({ message }) => message),
   };
@@ -66,8 +66,3 @@ export async function serveProject(p, options) {
 }
 
 export const stopServing = (root) => serving.get(root)?.stop('SIGTERM');
-
-/** For what sends no event. */
-export async function until(check) {
-  while (!(await check())) await new Promise((resolve) => setTimeout(resolve, 20));
-}

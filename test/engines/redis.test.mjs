@@ -8,7 +8,8 @@ import { createFarm } from 'transform-farm';
 import { bin, cliProject } from '../cli/support.mjs';
 import { repo, run } from '../support/project.mjs';
 import { needsRedis } from '../support/redis.mjs';
-import { cluster, FILES, job, jobs, until } from './redis-support.mjs';
+import { cluster, FILES, jobs } from './redis-support.mjs';
+import { eventually, job } from './support.mjs';
 
 const link = ['@babel/core', '@babel/preset-typescript'];
 
@@ -45,7 +46,7 @@ describe('the Redis engine', { ...needsRedis, concurrency: 3, timeout: 240_000 }
       ),
     );
     assert.ok(batches < 200, `${batches} batches`);
-    await until(async () => (await used()) < base + 1e6);
+    await eventually(async () => (await used()) < base + 1e6);
     assert.equal((await c.build({}, job('s7'))).cached, true);
   });
 
@@ -157,6 +158,29 @@ describe('the Redis engine', { ...needsRedis, concurrency: 3, timeout: 240_000 }
     const ownerWith = async (cache) => (await c.farm({ cache }).transform(job('a'))).metadata.owner;
     const owners = await Promise.all([{ salt: 'tool 1' }, false, { salt: 'tool 2' }].map(ownerWith));
     assert.deepEqual(owners, [host.pid, host.pid, process.pid]);
+  });
+
+  test("a build's maxQueue does not make a host turn jobs away", async (t) => {
+    const c = await cluster(t);
+    const config = '{ "transformer": "./transformer.cjs", "maxQueue": 1 }';
+    const host = await c.addHost({ files: { 'transform-farm.config.json': config } });
+    const farm = c.farm();
+    await Promise.all(jobs(40).map((each) => farm.transform(each)));
+    assert.deepEqual([c.warnings, await host.drain()], [[], 40]);
+  });
+
+  test('the ACL from the docs is enough, and a host whose login lacks a command exits with the reason', async (t) => {
+    const c = await cluster(t);
+    const redis = c.redis.url.replace('//', '//farm:secret@');
+    await c.redis.call('acl', 'setuser', 'farm', 'on', '>secret', '~transform-farm:*', '+@all', '-@dangerous');
+    const refused = await c.node([bin, 'work', '--redis', redis], { killSignal: 'SIGKILL' });
+    assert.deepEqual([refused.status, refused.stdout], [1, '']);
+    assert.match(refused.stderr, /^error: Redis at .*NOPERM.*info/m);
+    await c.redis.call('acl', 'setuser', 'farm', '+info');
+    const host = await c.addHost({ args: ['--redis', redis] });
+    assert.equal((await c.build({ engine: { redis } })).metadata.owner, host.pid);
+    await host.drain();
+    assert.doesNotMatch(host.output(), /warning/);
   });
 
   test('a client that is idle and never ended lets its process exit', async (t) => {

@@ -16,6 +16,8 @@ const UNRECORDED = [
   ...['NODE_OPTIONS', 'NODE_PATH', 'NODE_EXTRA_CA_CERTS', 'NODE_V8_COVERAGE', 'TZ', 'LANG', 'LC_ALL'],
   ...['FORCE_COLOR', 'NO_COLOR', 'DEBUG', 'NODE_DEBUG'],
 ];
+/** Node finds these flags' files from the working folder, before the recorder starts. */
+const PRELOAD = /(^|[\s"])(-r|--(require|import|(experimental-)?loader|env-file(-if-exists)?))([\s"=]|$)/;
 
 /** A client's surroundings, in the forms in which they are compared. */
 export class Profile {
@@ -25,10 +27,11 @@ export class Profile {
   readonly whole: string;
 
   constructor(root: Root, hello: Hello) {
-    const { env, cwd } = hello;
+    const { env, cwd, pool } = hello;
+    const preloads = PRELOAD.test([env.NODE_OPTIONS, ...(pool.execArgv ?? [])].join(' '));
     this.hello = hello;
     this.checker = new Checker(root, () => env);
-    this.unrecorded = JSON.stringify(UNRECORDED.map((name) => env[name]));
+    this.unrecorded = JSON.stringify([preloads && cwd, ...UNRECORDED.map((name) => env[name])]);
     this.whole = sha256(JSON.stringify([cwd, Object.entries(env).sort()])).toString('hex');
   }
 }

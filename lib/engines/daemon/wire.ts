@@ -11,9 +11,12 @@ export const MAX_SILENT_BEATS = 10;
 /** The body's length, the kind and the id. */
 const HEADER_BYTES = 9;
 
-/** `status` and `stop` reach the daemons of other versions too, so their places and their JSON must stay. */
+/**
+ * Frames carry no version, since the socket's name does. Only `status` and `stop` reach the daemons of other versions:
+ * a change to the header, or to their places or JSON, needs a new `format` in the daemon's record.
+ */
 const KINDS = ['status', 'stop', 'hello', 'job', 'cancel', 'alive', 'answer', 'failure'] as const;
-export type Kind = (typeof KINDS)[number];
+type Kind = (typeof KINDS)[number];
 
 export interface Frame {
   kind: Kind;

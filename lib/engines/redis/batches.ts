@@ -19,6 +19,8 @@ const MAX_CLIENTS = 256;
 export class Batches {
   /** How many tasks the pool has answered. */
   ran = 0;
+  /** How many it has now. */
+  running = 0;
   readonly #redis: Redis;
   readonly #host: Host;
   readonly #offer: Toolchain;
@@ -54,6 +56,7 @@ export class Batches {
 
     const answer = async (task: protocol.Task): Promise<void> => {
       const { id, name, key, priority, recheck } = task;
+      this.running++;
       try {
         if (stalledCounter > MAX_STALLS) {
           throw new FarmError('ERR_FARM_WORKER_CRASHED', `${stalledCounter} hosts died while they held ${name}`);
@@ -69,6 +72,7 @@ export class Batches {
       } catch (error) {
         answers.push({ id, code: codeOf(error) ?? 'ERR_FARM_REDIS', message: relocation.text(messageOf(error)) });
       }
+      this.running--;
       timer ??= setTimeout(reply, LINGER_MS);
     };
     // What did not hold for the client may be a reply with sets that never reached it.

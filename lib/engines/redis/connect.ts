@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import type { Redis, RedisOptions } from 'ioredis';
 import { codeOf, FarmError, messageOf } from '../../errors.js';
+import { isObject } from '../../options.js';
 import { requirePeer } from '../../peers.js';
 import { parseAddress, type RedisEngineOptions } from './options.js';
 
@@ -39,8 +40,10 @@ export function describeServer({ redis }: RedisEngineOptions): string {
 export function redisError(options: RedisEngineOptions, error: unknown): FarmError {
   if (error instanceof FarmError) return error;
   const { password } = parseAddress(options.redis);
+  // A MULTI that was refused says only that there were errors before.
+  const first = isObject(error) && Array.isArray(error.previousErrors) ? error.previousErrors[0] : error;
   // When each of a name's addresses refuses, there is only a code.
-  const reason = messageOf(error) || (codeOf(error) ?? 'the connection failed');
+  const reason = messageOf(first) || (codeOf(first) ?? 'the connection failed');
   const safe = password ? reason.replaceAll(password, '***') : reason;
   return new FarmError('ERR_FARM_REDIS', `${describeServer(options)}: ${safe}`);
 }

@@ -6,7 +6,7 @@ import { watchSignal } from '../../pool/signals.js';
 import type { Engine, EngineJob, EngineSetup, EngineWorkers } from '../engine.js';
 import type { RemoteRequest } from '../remote/caller.js';
 import { describeServer, redisError } from './connect.js';
-import { type Call, Lane } from './lane.js';
+import { type Call, Lane, type Out } from './lane.js';
 import { Link } from './link.js';
 import type { RedisEngineOptions } from './options.js';
 import type { HostCard, Reply, Task } from './protocol.js';
@@ -149,7 +149,7 @@ class Client implements EngineWorkers {
         onReply: (reply) => this.#receive(reply),
         onLost: (error) => {
           this.#link = undefined;
-          for (const lane of this.#lanes.values()) for (const batch of lane.out) lane.takeBack(batch);
+          for (const lane of this.#lanes.values()) for (const batch of lane.out) this.#retry(lane, batch, error);
           this.#note(error);
         },
       });
@@ -189,12 +189,16 @@ class Client implements EngineWorkers {
         batch.timesMissed = gone.has(batch.name) ? batch.timesMissed + 1 : 0;
         if (batch.timesMissed < MISSES_BEFORE_RESEND) continue;
         this.#link?.drop(batch.name);
-        lane.takeBack(batch);
-        for (const call of batch.calls) {
-          if (++call.timesLost < MAX_TIMES_LOST) continue;
-          call.settle({ error: redisError(this.#options, `${call.task.name} was lost ${MAX_TIMES_LOST} times`) });
-        }
+        this.#retry(lane, batch, `a batch was lost ${MAX_TIMES_LOST} times`);
       }
+    }
+  }
+
+  /** Losses are counted, since a Redis that is full answers every poll and refuses every batch. */
+  #retry(lane: Lane, batch: Out, problem: unknown): void {
+    lane.takeBack(batch);
+    for (const call of batch.calls) {
+      if (++call.timesLost >= MAX_TIMES_LOST) call.settle({ error: redisError(this.#options, problem) });
     }
   }
 

@@ -31,6 +31,7 @@ export class Link {
   /** The batches that are out, each with its queue. */
   readonly #batches = new Map<string, Queue<protocol.Ticket>>();
   #sent = 0;
+  #isPolling = false;
   #isOver = false;
 
   constructor(options: RedisEngineOptions, root: string, events: LinkEvents) {
@@ -68,13 +69,19 @@ export class Link {
 
   /** Keeps this client's keys alive, and tells which hosts there are and which batches have no ticket any more. */
   poll(fleet: string, report: (hosts: protocol.HostCard[], gone: string[]) => void): void {
+    // Polls that piled up behind a slow one would each miss the same ticket before its answer could be read.
+    if (this.#isPolling) return;
+    this.#isPolling = true;
     const redis = this.#commands;
     const findGone = [...this.#batches].map(async ([batch, queue]) =>
       (await redis.exists(queue.toKey(batch))) ? [] : [batch],
     );
     const renewed = redis.pexpire(protocol.batchesKey(this.#id), protocol.CLIENT_TTL_MS);
     Promise.all([protocol.listHosts(redis, fleet), Promise.all(findGone), renewed])
-      .then(([hosts, gone]) => this.#isOver || report(hosts, gone.flat()))
+      .then(([hosts, gone]) => {
+        this.#isPolling = false;
+        if (!this.#isOver) report(hosts, gone.flat());
+      })
       .catch(this.#lose);
   }
 

@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
+import { setTimeout as delay } from 'node:timers/promises';
+import type { Worker as Consumer } from 'bullmq';
 import type { Root } from '../../inputs/root.js';
 import { defaultWorkerCount } from '../../pool/cpus.js';
 import { workerEnv } from '../../pool/inherit.js';
@@ -36,7 +38,9 @@ export async function serve({ engine, root, offers, log, warn, ...setup }: Serve
   const { Worker } = loadBullmq(root.path);
   const workers = setup.pool.workers ?? defaultWorkerCount();
   // A transform in this thread would hold up the heartbeat, and the host would be taken for dead.
-  const pool = { ...setup.pool, runtime: setup.pool.runtime === 'thread' ? 'thread' : 'process' } as const;
+  const runtime = setup.pool.runtime === 'thread' ? 'thread' : 'process';
+  // The batches in hand bound the queue. A build's own limit would turn parts of them away.
+  const pool: PoolOptions = { ...setup.pool, runtime, maxQueue: undefined };
   const toolchains = new Toolchains(root, engine.queue);
   const redis = connect(engine, root.path, () => RECONNECT_MS);
   // Each connection repeats its error at each attempt.
@@ -61,19 +65,12 @@ export async function serve({ engine, root, offers, log, warn, ...setup }: Serve
   }
   const card: protocol.HostCard = { id: randomUUID(), workers, toolchains: [...queues.keys()] };
   const announce = (): Promise<unknown> => protocol.announceHost(redis, toolchains.fleet, card);
-  try {
-    await once(redis, 'ready', { signal: AbortSignal.timeout(START_MS) });
-    await announce();
-  } catch (error) {
-    redis.disconnect();
-    throw redisError(engine, (error as Error).name === 'AbortError' ? 'it does not answer' : error);
-  }
-  isListening = true;
-
-  const consumers = [...queues].map(([toolchain, batches]) =>
+  const consume = ([toolchain, batches]: [string, Batches]): Consumer<protocol.Ticket> =>
     new Worker<protocol.Ticket>(toolchain, (job) => batches.run(job), {
       connection: redis,
       prefix: protocol.PREFIX,
+      // One that runs without having become ready retries in a loop that no timer or signal can interrupt.
+      autorun: false,
       // One more than the pool can start on, so that it has work while the next is fetched.
       concurrency: workers + 1,
       lockDuration: protocol.HOST_TTL_MS,
@@ -84,8 +81,25 @@ export async function serve({ engine, root, offers, log, warn, ...setup }: Serve
       runRetryDelay: RECONNECT_MS,
     })
       .on('error', complain)
-      .on('failed', (_job, error) => complain(error)),
-  );
+      .on('failed', (_job, error) => complain(error));
+  let consumers: Consumer<protocol.Ticket>[] = [];
+  const start = async (): Promise<void> => {
+    await once(redis, 'ready');
+    consumers = [...queues].map(consume);
+    await Promise.all(consumers.map((consumer) => consumer.waitUntilReady()));
+    await announce();
+  };
+  try {
+    const late = delay(START_MS, undefined, { ref: false }).then(() => Promise.reject('it does not answer'));
+    await Promise.race([start(), late]);
+  } catch (error) {
+    for (const consumer of consumers) void consumer.close(true);
+    redis.disconnect();
+    throw redisError(engine, error);
+  }
+  isListening = true;
+  for (const consumer of consumers) consumer.run().catch(complain);
+
   const beat = (): void => {
     if (isListening && redis.status === 'ready') announce().catch(complain);
   };
@@ -99,16 +113,23 @@ export async function serve({ engine, root, offers, log, warn, ...setup }: Serve
 
   return {
     async drain() {
-      // Without Redis nothing can be handed in, and clients send their batches again.
-      const lost = new Promise((resolve) => (redis.status === 'ready' ? redis.once('close', resolve) : resolve(0)));
-      await Promise.race([Promise.all(consumers.map((consumer) => consumer.close())), lost]);
+      // BullMQ waits for ever on a Redis that is away or frozen. Clients send again what was not handed in.
+      const gaveUp = whenIdle([...queues.values()]);
+      await Promise.race([Promise.all(consumers.map((consumer) => consumer.close())), gaveUp]);
       isListening = false;
       clearInterval(heartbeat);
-      await Promise.race([protocol.withdrawHost(redis, toolchains.fleet, card).catch(() => {}), lost]);
-      const isCutOff = redis.status !== 'ready';
+      await Promise.race([protocol.withdrawHost(redis, toolchains.fleet, card).catch(() => {}), gaveUp]);
       redis.disconnect();
-      await Promise.all([...hosts.values()].map((host) => host.end(isCutOff)));
+      await Promise.all([...hosts.values()].map((host) => host.end(false)));
       return [...queues.values()].reduce((sum, { ran }) => sum + ran, 0);
     },
   };
+}
+
+/** Resolves once no job has been running for as long as it takes to count a host as dead. */
+async function whenIdle(queues: readonly Batches[]): Promise<void> {
+  for (let idleMs = 0; idleMs < protocol.HOST_TTL_MS; ) {
+    await delay(HEARTBEAT_MS);
+    idleMs = queues.some(({ running }) => running > 0) ? 0 : idleMs + HEARTBEAT_MS;
+  }
 }
