@@ -1,7 +1,7 @@
 import { createHash, hash } from 'node:crypto';
 import { closeSync, constants, openSync, readSync } from 'node:fs';
 import { codeOf, InvalidOptionError, messageOf } from '../lib/errors.js';
-import { decodeSource } from './decode.js';
+import { textOf } from './imports/text.js';
 import { findExport, loadModule } from './load.js';
 
 export interface Job {
@@ -37,9 +37,9 @@ export async function read(jobs: readonly Job[], extractor: string | undefined):
       sha1 = file.sha1;
       if (!scan) return sha1;
       if (sha1 === scanned) return undefined;
-      const code = decode(file.bytes, path);
       // A custom extractor is offered every kind of file, but has no use for an image.
-      return sha1 + JSON.stringify(extractor !== undefined && code.includes('\0') ? [] : extract(code, path));
+      if (extractor !== undefined && isBinary(file.bytes)) return `${sha1}[]`;
+      return sha1 + JSON.stringify(extract(textOf(file.bytes, path), path));
     } catch (error) {
       return { sha1, error: { message: messageOf(error), code: codeOf(error), stack: (error as Error)?.stack } };
     }
@@ -95,8 +95,7 @@ function fill(fd: number): Buffer {
   return buffer.subarray(0, length);
 }
 
-/** A stray byte in a comment is no reason to miss a file's imports, so only a byte order mark gets a closer look. */
-function decode(bytes: Buffer, path: string): string {
-  const isUtf16 = (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] === 0xfe && bytes[1] === 0xff);
-  return decodeSource(isUtf16 ? bytes : bytes.toString(), path, false);
+/** Text has a zero byte only after the byte order mark of UTF-16. */
+function isBinary(bytes: Buffer): boolean {
+  return bytes.includes(0) && !/^(fffe|feff)/.test(bytes.toString('hex', 0, 2));
 }

@@ -17,7 +17,7 @@ test('the files, sizes and hashes of real packages are those that metro-file-map
   const metro = new MetroFileMap({
     ...shared,
     rootDir: repo,
-    ignorePattern: /[\\/]esm5[\\/]/,
+    ignorePattern: /rxjs[\\/]dist[\\/]esm5[\\/]/,
     retainAllFiles: true,
     useWatchman: false,
     maxWorkers: 1,
@@ -26,7 +26,7 @@ test('the files, sizes and hashes of real packages are those that metro-file-map
   });
   t.after(() => metro.end());
   const { fileSystem } = await metro.build();
-  const map = await createFileMap({ ...shared, root: repo, ignore: /\/esm5\//, cacheDir: false });
+  const map = await createFileMap({ ...shared, root: repo, ignore: 'node_modules/rxjs/dist/esm5', cacheDir: false });
   const facts = (from) => from.getAllFiles().map((file) => `${file} ${from.getSize(file)} ${from.getSha1(file)}`);
   assert.ok(map.startup.files > 2000);
   assert.deepEqual(facts(map).sort(), facts(fileSystem).sort());
@@ -159,6 +159,30 @@ test('odd names and encodings are mapped and scanned like any other', onLinux, a
   }
   assert.equal(p.warnings.length, 2);
   assert.match(p.warnings[0].message, /bad.*not valid UTF-8/);
+});
+
+test('UTF-16 without a byte order mark gives a warning, and not an empty list of imports', async (t) => {
+  const p = mapProject(t, { 'a.js': Buffer.from("require('b');", 'utf16le') });
+  assert.equal((await p.open(FULL)).getDependencies('a.js'), undefined);
+  assert.match(p.warnings[0].message, /a\.js.*UTF-16 without a byte order mark/);
+});
+
+test('a file that changes between its stat and its read gives no warning, and is reported again', async (t) => {
+  const p = mapProject(t, {
+    // It runs for each file as that is read, so the first one can change the others in between.
+    'extractor.cjs': `const fs = require('node:fs');
+      exports.extract = (code, path) => {
+        if (code !== 'first') return [];
+        fs.writeFileSync(path.replace(/a.js$/, 'b.js'), 'longer');
+        fs.rmSync(path.replace(/a.js$/, 'c.js'));
+        fs.mkdirSync(path.replace(/a.js$/, 'c.js'));
+        return [];
+      };`,
+    ...{ 'src/a.js': 'first', 'src/b.js': '', 'src/c.js': '' },
+  });
+  const map = await p.open({ ...FULL, roots: ['src'], dependencyExtractor: './extractor.cjs' });
+  assert.deepEqual(p.describe(await map.refresh()), ['change src/b.js', 'delete src/c.js']);
+  assert.deepEqual([map.getSize('src/b.js'), p.warnings], [6, []]);
 });
 
 test('a custom extractor gets the code and the path, and its failure costs only that file', async (t) => {

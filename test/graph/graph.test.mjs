@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
 import fc from 'fast-check';
@@ -14,7 +15,6 @@ async function setUp(t, files, { farm: farmOptions, map: mapOptions, link } = {}
     root: app.root,
     cacheDir: false,
     followLinks: false,
-    ignore: /\/\.cache/,
     ...mapOptions,
   });
   app.defer(() => map.end());
@@ -153,6 +153,52 @@ for (const [where, extensions] of [
     }
   });
 }
+
+test('an upgrade of an installed plugin reaches the graph', async (t) => {
+  const plugin = (name) => `module.exports = "import './${name}';";`;
+  const { open, names, write } = await setUp(t, {
+    'transformer.cjs': transformer("return { code: source && require('plugin') };"),
+    ...{ 'a.js': 'a', 'b.js': '', 'c.js': '', 'node_modules/plugin/index.js': plugin('b') },
+  });
+  const graph = await open();
+  write({ 'node_modules/plugin/index.js': plugin('c') });
+  await graph.update();
+  assert.deepEqual(names(graph.modules.keys()), ['a.js', 'c.js']);
+});
+
+test('a folder that a transform listed is followed through unmapped files and a changed link', async (t) => {
+  const files = {
+    'transformer.cjs': transformer("return { code: fs.readdirSync(at('texts')).join() };"),
+    ...{ 'a.js': '', 'one/x.js': '', 'two/y.js': '' },
+  };
+  const { open, write, remove, at, map } = await setUp(t, files, { map: { extensions: ['js'] } });
+  fs.symlinkSync(at('one'), at('texts'), 'junction');
+  await map.refresh();
+  const graph = await open();
+  const codeNow = () => graph.update().then(() => graph.modules.get(at('a.js')).result.code);
+  write({ 'one/z.txt': '' });
+  assert.equal(await codeNow(), 'x.js,z.txt');
+  remove('texts');
+  fs.symlinkSync(at('two'), at('texts'), 'junction');
+  assert.equal(await codeNow(), 'y.js');
+});
+
+test('a file that a hook names is one module and stays fresh, however it is spelt and if unmapped', async (t) => {
+  const files = { 'a.js': "import './b'; import 'b'; import 'shim';", 'b.js': '', 'c.js': '', 'out/shim.js': '' };
+  const { open, names, write, map } = await setUp(t, files, { map: { ignore: 'out' } });
+  const targets = { b: 'b.js', shim: 'out/shim.js' };
+  const resolveRequest = (name) => targets[name] && { type: 'file', path: targets[name] };
+  const graph = await open({ resolve: createResolver(map, { resolveRequest }) });
+  write({ 'out/shim.js': "import '../c';" });
+  await graph.update();
+  assert.deepEqual(names(graph.modules.keys()), ['a.js', 'b.js', 'out/shim.js', 'c.js']);
+  await assert.rejects(open({ map, resolve: async () => ({ type: 'empty' }) }), /the result of resolve/);
+});
+
+test('a script without an extension is code', async (t) => {
+  const { open, names } = await setUp(t, { 'bin/tool': "#!/usr/bin/env node\nrequire('../a');", 'a.js': '' });
+  assert.deepEqual(names((await open({ entries: ['bin/tool'] })).modules.keys()), ['bin/tool', 'a.js']);
+});
 
 test('after any edits, an updated graph equals a new one', async (t) => {
   const { open, write, remove } = await setUp(t, { 'a.js': '' });

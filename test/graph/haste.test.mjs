@@ -33,12 +33,14 @@ test('getModule prefers the platform, then native, then the generic file, also t
 test('a package.json outside node_modules names a package, and follows its edits', async (t) => {
   const p = mapProject(t, {
     'a/package.json': '\uFEFF{"name": "@scope/a"}',
+    'latin/package.json': Buffer.from('{"name": "latin", "author": "Ren\xe9"}', 'latin1'),
     'broken/package.json': '{',
     'null/package.json': 'null',
     'node_modules/b/package.json': '{"name": "b"}',
   });
   const { haste, map } = await open(p);
   assert.equal(haste.getPackage('@scope/a'), p.at('a/package.json'));
+  assert.equal(haste.getPackage('latin'), p.at('latin/package.json'));
   assert.deepEqual([haste.getModule('@scope/a'), haste.getPackage('b')], [undefined, undefined]);
   p.write({ 'a/package.json': '{"name": "renamed"}' });
   await map.refresh();

@@ -4,9 +4,11 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
 import fc from 'fast-check';
+import { createFileMap } from 'transform-farm/graph';
 import { scanImports } from '../../dist/workers/imports/scan.js';
 import { repo } from '../support/project.mjs';
 import { parsedImports } from './imports-oracle.mjs';
+import { isSampled, mapInstalled } from './map-support.mjs';
 
 const scanned = (code, filename) => scanImports(code, filename).map(({ kind, specifier }) => `${kind} ${specifier}`);
 
@@ -162,19 +164,14 @@ for (const [filename, [expressions, statements]] of Object.entries(DIALECTS)) {
   });
 }
 
-test("installed packages and this project's sources have the imports that Babel's parser finds", () => {
-  const list = (folder) =>
-    fs
-      .readdirSync(path.join(repo, folder), { recursive: true })
-      .filter((name) => /\.([cm]?[jt]s|[jt]sx|js\.flow)$/.test(name))
-      .map((name) => path.join(repo, folder, name))
-      .sort();
-  const step = 30;
-  const files = [...list('workers'), ...list('node_modules').filter((_, index) => index % step === 0)];
+test("installed packages and this project's sources have the imports that Babel's parser finds", async () => {
+  const installed = await mapInstalled();
+  const sample = installed
+    .matchFiles(/\.([cm]?[jt]s|[jt]sx|js\.flow)$/)
+    .filter((file) => isSampled(file, 30) && installed.getSize(file) < 100_000);
+  const own = await createFileMap({ root: path.join(repo, 'workers'), extensions: ['ts'], cacheDir: false });
   let compared = 0;
-  for (const file of files) {
-    const stats = fs.statSync(file);
-    if (!stats.isFile() || stats.size > 3e6 / step) continue;
+  for (const file of [...own.getAllFiles(), ...sample]) {
     const code = fs.readFileSync(file, 'utf8');
     const expected = parsedImports(code, file);
     if (expected === undefined) continue;

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { createFileMap } from 'transform-farm/graph';
-import { project } from '../support/project.mjs';
+import { project, repo } from '../support/project.mjs';
 
 export const FULL = { computeSha1: true, computeDependencies: true };
 
@@ -29,6 +29,16 @@ export function mapProject(t, files) {
       return map;
     },
   };
+}
+
+/** This project's installed packages, without what tools keep among them while the tests run. */
+export function mapInstalled() {
+  return createFileMap({ root: repo, roots: ['node_modules'], ignore: 'node_modules/.*', cacheDir: false });
+}
+
+/** About one file in `step`. The choice rests on the file's own name, so other files cannot shift it. */
+export function isSampled(file, step) {
+  return Number.parseInt(sha1(path.relative(repo, file).replaceAll(path.sep, '/')).slice(0, 6), 16) % step === 0;
 }
 
 /** All that a map with hashes and imports says of its files. */

@@ -1,22 +1,33 @@
 // The imports that this project's own node_modules really holds, against Node and against metro-resolver.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
+import { createRequire } from 'node:module';
 import path from 'node:path';
 import { after, test } from 'node:test';
 import { isDeepStrictEqual } from 'node:util';
 import metro from 'metro-resolver';
-import { createFileMap, createResolver, ResolveError } from 'transform-farm/graph';
+import { createResolver, ResolveError } from 'transform-farm/graph';
 import { metroContext } from '../../bench/harness/metro-context.cjs';
 import { repo } from '../support/project.mjs';
 import { AS_NODE, askNode, askOurs } from '../support/resolver.mjs';
+import { isSampled, mapInstalled } from './map-support.mjs';
 
 const IMPORT = /(?:\brequire\(|\bimport\(|\bfrom |^import )['"]((?:node:)?[\w@#.][\w@./-]*)['"]/gm;
 
-const map = await createFileMap({ root: repo, roots: ['node_modules'], ignore: /\/\.(cache|vite)/, cacheDir: false });
+const map = await mapInstalled();
 after(() => map.end());
-const pairs = listImports(map.getAllFiles().sort());
+// What lies around the checkout differs between machines: a node_modules further up, NODE_PATH, the global folders.
+const outerFolders = createRequire(path.join(repo, '../importer.js')).resolve.paths('name');
+const outerNames = new Set(outerFolders.flatMap((folder) => (fs.existsSync(folder) ? fs.readdirSync(folder) : [])));
+const pairs = listImports(map.getAllFiles().sort()).filter(staysInside);
 
-/** Each package by its name and its subpaths, and the imports of every fourth source; each once for a folder. */
+function staysInside([specifier, file]) {
+  if (specifier.startsWith('.')) return path.resolve(file, '..', specifier).startsWith(map.roots[0] + path.sep);
+  const [name] = specifier.split('/');
+  return !outerNames.has(name) && !outerNames.has(`${name}.js`);
+}
+
+/** Each package by its name and its subpaths, and the imports of a quarter of the sources; each once for a folder. */
 function listImports(files) {
   const found = new Map();
   const add = (specifier, file) => found.set(`${path.dirname(file)}\0${specifier}`, [specifier, file]);
@@ -31,7 +42,7 @@ function listImports(files) {
     }
   }
   const sources = files.filter((file) => /\.[cm]?js$/.test(file) && map.getSize(file) < 100_000);
-  for (const file of sources.filter((_, index) => index % 4 === 0)) {
+  for (const file of sources.filter((each) => isSampled(each, 4))) {
     for (const [, specifier] of fs.readFileSync(file, 'utf8').matchAll(IMPORT)) add(specifier, file);
   }
   return [...found.values()];

@@ -116,7 +116,7 @@ for (const [what, exports, type, warning] of [
     const ask = p.resolver();
     assert.deepEqual([ask('p/a'), ask('p/a', WEB, 'other/file.js')], inP('a.js', 'a.js'));
     assert.equal(ask.warnings.length, 1);
-    assert.match(ask.warnings[0], warning);
+    assert.match(ask.warnings[0].message, warning);
     failure(type, () => p.resolver({ strictExports: true })('p/a'));
   });
 }

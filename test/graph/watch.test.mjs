@@ -152,6 +152,17 @@ function perform(p, [kind, name, other]) {
   }
 }
 
+test('the entry point loads no crypto, threads or globs before they are used', async (t) => {
+  const p = mapProject(t, {
+    'main.cjs': `const before = process.moduleLoadList.length;
+      require(process.argv[2]);
+      console.log(process.moduleLoadList.slice(before).join(), Object.keys(require.cache).join());`,
+  });
+  const { stdout } = await p.node(['main.cjs', path.join(repo, 'dist/lib/graph/index.js')]);
+  assert.match(stdout, /keeper\.js/);
+  assert.doesNotMatch(stdout, /NativeModule (crypto|os|worker_threads)\b|node_modules.picomatch/);
+});
+
 test('the watcher is loaded only to watch, lets the process exit, and is asked for when absent', PATIENT, async (t) => {
   const p = mapProject(t, {
     'src/a.js': '',

@@ -60,7 +60,6 @@ export async function openProject(
   const map = await createFileMap({
     root: farms.root,
     roots: [...new Set([...own, ...own.flatMap(moduleFoldersAbove)])],
-    ignore: [/\/\.git(\/|$)/, /\/node_modules\/\.cache(\/|$)/],
     cacheDir: farms.isCaching && farms.cacheDir,
     onWarning: (warning) => warn('FARM_FILE_MAP', warning.message),
   });
@@ -69,7 +68,7 @@ export async function openProject(
     conditions,
     alias,
     resolveRequest: external.length === 0 ? undefined : (name) => (isExternal(name) ? { type: 'builtin', name } : null),
-    onWarning: (message) => warn('FARM_RESOLVE', message),
+    onWarning: (warning) => warn('FARM_RESOLVE', warning.message),
   });
   return { entries, map, resolve, platform, allowErrors: true };
 }

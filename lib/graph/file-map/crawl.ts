@@ -1,7 +1,7 @@
 import { type Dirent, lstatSync, readdirSync, readlinkSync, realpathSync, type Stats } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { codeOf } from '../../errors.js';
-import { unreadable } from './errors.js';
+import { isGone, unreadable } from './errors.js';
 import { type FolderNode, folderNode, isWithin, linksIn, prefixOf, type TreeNode, UNSURE } from './nodes.js';
 import { Pace } from './pace.js';
 import type { Reader } from './reader.js';
@@ -153,11 +153,9 @@ export class Crawl {
   }
 
   #failed(path: string, error: unknown): undefined {
-    const code = codeOf(error) ?? '';
     // These say nothing about the path, and a map without it would be wrong.
-    if (['EMFILE', 'ENFILE', 'ENOMEM'].includes(code)) throw unreadable(path, error);
-    const isGone = ['ENOENT', 'ENOTDIR', 'EINVAL', 'ELOOP'].includes(code);
-    if (!isGone) this.#settings.warn(unreadable(path, error));
+    if (['EMFILE', 'ENFILE', 'ENOMEM'].includes(codeOf(error) ?? '')) throw unreadable(path, error);
+    if (!isGone(error)) this.#settings.warn(unreadable(path, error));
     else if (path.includes('\uFFFD')) this.#settings.warn(unreadable(path, new Error('its name is not valid UTF-8')));
     return undefined;
   }

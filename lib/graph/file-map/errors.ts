@@ -1,4 +1,4 @@
-import { FarmError, messageOf } from '../../errors.js';
+import { codeOf, FarmError, messageOf } from '../../errors.js';
 
 /** A path that the map could not read, scan, save to or watch. */
 export class FileMapError extends FarmError<
@@ -10,6 +10,11 @@ export class FileMapError extends FarmError<
     super(code, message, cause === undefined ? undefined : { cause });
     this.path = path;
   }
+}
+
+/** Whether a call failed because its path is no longer what a crawl saw there. A later look finds what it is now. */
+export function isGone(error: unknown): boolean {
+  return ['ENOENT', 'ENOTDIR', 'EISDIR', 'EINVAL', 'ELOOP'].includes(codeOf(error) ?? '');
 }
 
 export function unreadable(path: string, cause: unknown): FileMapError {

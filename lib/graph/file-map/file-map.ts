@@ -116,8 +116,6 @@ function viewOf(keeper: Keeper, haste: HastePlugin | undefined): MapView {
     haste,
     lookup: (path) => keeper.tree.lookup(path),
     child: (folder, name) => keeper.tree.child(folder as FolderNode, name),
-    ancestors: (path) => keeper.tree.ancestors(path),
-    findUp: (from, subpath, options) => keeper.tree.findUp(from, subpath, options),
   };
 }
 

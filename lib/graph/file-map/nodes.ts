@@ -82,7 +82,8 @@ export function diff(old: TreeNode | undefined, now: TreeNode | undefined, chang
 function isSame(old: TreeNode, now: TreeNode): boolean {
   if (old.kind === 'link' && now.kind === 'link') return old.target === now.target;
   if (old.kind !== 'file' || now.kind !== 'file' || sha1Of(old) !== sha1Of(now)) return false;
-  return old.facts !== '' || (old.size === now.size && old.stamp === now.stamp);
+  // A file that was written between its stat and its read has had the new hash with the old size.
+  return old.size === now.size && (old.facts !== '' || old.stamp === now.stamp);
 }
 
 /** What goes before the name of a folder's entry. Only the top of a disk ends in a separator already. */

@@ -1,7 +1,6 @@
 import type * as Worker from '../../../workers/file-map.js';
-import { codeOf } from '../../errors.js';
 import type { Pool } from '../../pool/pool.js';
-import { unreadable, unscannable } from './errors.js';
+import { isGone, unreadable, unscannable } from './errors.js';
 import { type FileNode, importsOf, sha1Of, UNSURE } from './nodes.js';
 import { Pace } from './pace.js';
 import type { Settings } from './settings.js';
@@ -96,6 +95,6 @@ export class Reader {
     file.facts = sha1;
     file.stamp = UNSURE;
     if (sha1 !== '') this.#settings.warn(unscannable(file.path, error));
-    else if (codeOf(error) !== 'ENOENT') this.#settings.warn(unreadable(file.path, error));
+    else if (!isGone(error)) this.#settings.warn(unreadable(file.path, error));
   }
 }

@@ -45,10 +45,6 @@ export class Tree {
     return node?.kind === 'folder';
   }
 
-  ancestors(path: string): FolderNode[] {
-    return this.#climb(path).folders;
-  }
-
   findUp(from: string, subpath: string, { type = 'file', stopAt }: FindUpOptions = {}): FindUpResult {
     const trail = new Set<string>();
     const names = subpath.split(sep === '/' ? '/' : /[\\/]/).filter((name) => name !== '' && name !== '.');
@@ -82,7 +78,7 @@ export class Tree {
       const parent = folders.at(-1) ?? this.top;
       const node = this.child(parent, name, trail);
       if (node && parent.entries.get(name) !== node) {
-        folders = this.ancestors(dirname(node.path));
+        folders = this.#climb(dirname(node.path)).folders;
         // Without its target, the link would lead nowhere.
         trail?.add(node.path);
         if (folders.at(-1) === node) continue;

@@ -158,7 +158,4 @@ export interface MapView {
   lookup(path: string): MapFile | MapFolder | undefined;
   /** One entry of a folder, with a symlink followed. `name` is one segment, and not `.` or `..`. */
   child(folder: MapFolder, name: string): MapFile | MapFolder | undefined;
-  /** The folders from the top of the disk down to the deepest one that exists on `path`, by their real parents. */
-  ancestors(path: string): MapFolder[];
-  findUp(from: string, subpath: string, options?: FindUpOptions): FindUpResult;
 }

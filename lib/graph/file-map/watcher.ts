@@ -1,9 +1,9 @@
 import { existsSync, type FSWatcher, watch } from 'node:fs';
 import { basename, delimiter, dirname, join } from 'node:path';
 import type * as Parcel from '@parcel/watcher';
-import { codeOf, FarmError, messageOf } from '../../errors.js';
+import { FarmError, messageOf } from '../../errors.js';
 import type { CrawlObserver, Scope } from './crawl.js';
-import { unwatchable } from './errors.js';
+import { isGone, unwatchable } from './errors.js';
 import { isWithin } from './nodes.js';
 import type { Settings } from './settings.js';
 import type { Tree } from './tree.js';
@@ -116,7 +116,7 @@ export class Watcher implements CrawlObserver {
     try {
       return watch(folder, (event, name) => listener(name, event)).on('error', () => this.#report());
     } catch (error) {
-      if (!['ENOENT', 'ENOTDIR'].includes(codeOf(error) ?? '')) this.#settings.warn(unwatchable(folder, error));
+      if (!isGone(error)) this.#settings.warn(unwatchable(folder, error));
       return undefined;
     }
   }

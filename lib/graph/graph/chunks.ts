@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import path from 'node:path';
 import type { Chunk } from './types.js';
 import type { State } from './walk.js';
@@ -66,5 +65,6 @@ export function splitIntoChunks({ entries, nodes }: State, root: string): Chunk[
 }
 
 function idOf(file: string, root: string): string {
+  const { createHash } = require('node:crypto') as typeof import('node:crypto');
   return createHash('sha256').update(path.relative(root, file).replaceAll(path.sep, '/')).digest('hex').slice(0, 12);
 }

@@ -1,15 +1,15 @@
 import { EventEmitter } from 'node:events';
-import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { EndedError, InvalidOptionError, messageOf } from '../../errors.js';
 import * as is from '../../options.js';
 import type { FileChange, FileMap } from '../file-map/types.js';
+import { isInNodeModules } from '../plugins/claims.js';
 import type { Resolve } from '../resolver/types.js';
 import { splitIntoChunks } from './chunks.js';
 import { TransformInputs } from './inputs.js';
 import { type AnyCode, LEAF, type Loaded } from './load.js';
 import type { Chunk, Graph, GraphChange, GraphFailure, GraphModule, GraphOptions } from './types.js';
-import { chainTo, type Node, type State, walk } from './walk.js';
+import { chainTo, type Node, realPathIn, type State, walk } from './walk.js';
 
 const withMethods = (expected: string, ...names: string[]): is.Rule => [
   expected,
@@ -143,7 +143,7 @@ class LiveGraph extends EventEmitter implements Graph<AnyCode> {
 
   readonly #onChanges = (changes: readonly FileChange[]): void => {
     for (const change of changes) this.#touched.add(change.path);
-    // A plugin that was missing may have been installed, and packages are not among a failure's `watchFiles`.
+    // A failure's `watchFiles` may lack the very file that it missed.
     if (changes.some(({ type }) => type === 'add')) this.#mustRetry = true;
     this.catchUp().catch((error) => process.emitWarning(`The graph's update failed: ${messageOf(error)}`));
   };
@@ -154,19 +154,21 @@ class LiveGraph extends EventEmitter implements Graph<AnyCode> {
     this.#mustRetry = false;
     const start = Date.now();
     const inputs = this.#inputs.takeChanged(touched);
+    // Installed plugins are not among the `watchFiles`, so only the farm can tell which results an install has spoilt.
+    const hasInstalled = [...touched].some((file) => isInNodeModules(file, this.#map.root));
     // Marked on the nodes, so that nothing is forgotten if a callback throws and this walk is lost.
     for (const [file, { loaded }] of earlier.nodes) {
       if (loaded === LEAF) continue;
-      if (touched.has(file) || usesAny(loaded, inputs) || (mustRetry && loaded.failure)) loaded.isStale = true;
+      const isInDoubt = loaded.failure ? mustRetry || hasInstalled : hasInstalled && loaded.result !== null;
+      if (isInDoubt || touched.has(file) || inputs.has(file) || usesAny(loaded, inputs)) loaded.isStale = true;
     }
     this.#options.farm.invalidate();
     const state = await walk({ options: this.#options, map: this.#map, earlier: earlier.nodes });
 
     const nodes = [...state.nodes];
-    this.#inputs.track(
-      nodes.flatMap(([, { loaded }]) => loaded.watchFiles),
-      start,
-    );
+    // A hook can lead to a module that the map leaves out.
+    const unmapped = nodes.map(([file]) => file).filter((file) => !this.#map.exists(file));
+    this.#inputs.track([...unmapped, ...nodes.flatMap(([, { loaded }]) => loaded.watchFiles)], start);
     this.#state = state;
     this.#modules = new Map(nodes.map(([file, { module }]) => [file, module]));
     this.#chunks = undefined;
@@ -176,7 +178,7 @@ class LiveGraph extends EventEmitter implements Graph<AnyCode> {
 
   #real(method: string, file: string): string {
     is.checkValue(method, 'path', file, is.aPath);
-    return this.#map.getRealPath(file) ?? path.resolve(this.#map.root, file);
+    return realPathIn(this.#map, file);
   }
 }
 

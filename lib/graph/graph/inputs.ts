@@ -39,16 +39,19 @@ export class TransformInputs {
   /** The inputs that have changed, given the paths that the map reported. They count as new when next tracked. */
   takeChanged(reported: Iterable<string>): Set<string> {
     const changed = this.among(reported);
-    for (const [file, { stamp }] of this.#known) {
-      if (stamp !== undefined && stamp !== stampOf(file, Infinity)) changed.add(file);
+    for (const [file, { real, stamp }] of this.#known) {
+      // A link on the way to it may lead elsewhere now.
+      const hasMoved = real !== (this.#map.getRealPath(file) ?? file);
+      if (hasMoved || (stamp !== undefined && stamp !== stampOf(file, Infinity))) changed.add(file);
     }
     for (const file of changed) this.#known.delete(file);
     return changed;
   }
 
   #describe(file: string, since: number): { real: string; stamp: string | undefined } {
-    const real = this.#map.getRealPath(file);
-    return { real: real ?? file, stamp: real === undefined ? stampOf(file, since) : undefined };
+    // A folder gets a stamp even if it is mapped, since some of its entries may not be.
+    const stamp = this.#map.exists(file) ? undefined : stampOf(file, since);
+    return { real: this.#map.getRealPath(file) ?? file, stamp };
   }
 }
 

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
-import { decodeSource } from '../../../workers/decode.js';
+import { basename } from 'node:path';
 import { forEachImport, type ScannedImport } from '../../../workers/imports/scan.js';
+import { textOf } from '../../../workers/imports/text.js';
 import type { Result } from '../../farm/types.js';
 import type { GraphModule, GraphOptions } from './types.js';
 
@@ -47,7 +48,8 @@ export async function load(path: string, options: GraphOptions<AnyCode>, earlier
 }
 
 export function typeOf(path: string): GraphModule['type'] {
-  if (/\.([cm]?[jt]s|[jt]sx|es6?)$/.test(path)) return 'code';
+  // Node runs a file without an extension, such as a command's script.
+  if (/\.([cm]?[jt]s|[jt]sx|es6?)$|^[^.]+$/.test(basename(path))) return 'code';
   return path.endsWith('.json') ? 'json' : 'asset';
 }
 
@@ -61,9 +63,4 @@ function importsOf(code: string, path: string): Import[] {
     imports.set(key, { specifier, kind, resolveAs, optional: isInTry && imports.get(key)?.optional !== false });
   });
   return [...imports.values()];
-}
-
-/** Node runs a file with a stray byte in a comment, and so its imports count. */
-function textOf(bytes: Buffer, path: string): string {
-  return /^(fffe|feff)/.test(bytes.toString('hex', 0, 2)) ? decodeSource(bytes, path, false) : bytes.toString();
 }

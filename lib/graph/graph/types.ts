@@ -43,7 +43,7 @@ export interface Graph<Code extends string | Buffer = string> extends AsyncDispo
 
 export interface GraphModule<Code extends string | Buffer = string> {
   readonly path: string;
-  /** By the file's extension. What is neither JavaScript, TypeScript nor JSON is an asset. */
+  /** By the file's extension. A file without one is code, and what is neither code nor JSON is an asset. */
   readonly type: 'code' | 'json' | 'asset';
   /** In the order of the code. */
   readonly dependencies: readonly Dependency[];

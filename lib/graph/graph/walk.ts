@@ -1,13 +1,12 @@
-import { availableParallelism } from 'node:os';
 import path from 'node:path';
+import * as is from '../../options.js';
 import type { FileMap } from '../file-map/types.js';
+import { aResolution } from '../resolver/resolver.js';
 import type { Resolution } from '../resolver/types.js';
 import { EntryNotFoundError, UnresolvedImportError } from './errors.js';
 import { type AnyCode, type Import, LEAF, type Loaded, load, typeOf } from './load.js';
 import type { Dependency, GraphFailure, GraphModule, GraphOptions } from './types.js';
 
-/** Enough to keep every worker fed, without holding every source in memory. */
-const MAX_JOBS = Math.max(32, availableParallelism() * 8);
 const JOBS_PER_TURN = 16;
 
 export interface Node {
@@ -72,7 +71,10 @@ export function chainTo(file: string, { entries, nodes }: State): string[] {
 }
 
 /** Each file's imports are resolved as soon as it is back from the farm, while others are still there. */
-async function discover(entries: readonly string[], { options, earlier }: Walk): Promise<State['nodes']> {
+async function discover(entries: readonly string[], { options, map, earlier }: Walk): Promise<State['nodes']> {
+  const { availableParallelism } = require('node:os') as typeof import('node:os');
+  // Enough to keep every worker fed, without holding every source in memory.
+  const maxJobs = Math.max(32, availableParallelism() * 8);
   const nodes: State['nodes'] = new Map();
   const seen = new Set(entries);
   const queue = [...entries];
@@ -80,7 +82,7 @@ async function discover(entries: readonly string[], { options, earlier }: Walk):
   let started = 0;
   let wake = (): void => {};
   const add = (file: string, loaded: Loaded): void => {
-    const node = link(file, loaded, options);
+    const node = link(file, loaded, options, map);
     nodes.set(file, node);
     for (const target of node.module.dependencies.flatMap(({ paths }) => paths)) {
       if (!seen.has(target)) queue.push(target);
@@ -88,7 +90,7 @@ async function discover(entries: readonly string[], { options, earlier }: Walk):
     }
   };
   for (let next = 0; next < queue.length || jobs > 0; ) {
-    if (next === queue.length || jobs >= MAX_JOBS) {
+    if (next === queue.length || jobs >= maxJobs) {
       await new Promise<void>((resolve) => (wake = resolve));
       continue;
     }
@@ -110,12 +112,15 @@ async function discover(entries: readonly string[], { options, earlier }: Walk):
   return nodes;
 }
 
-function link(file: string, loaded: Loaded, { resolve, platform }: GraphOptions<AnyCode>): Node {
+function link(file: string, loaded: Loaded, { resolve, platform }: GraphOptions<AnyCode>, map: FileMap): Node {
   const unresolved: Node['unresolved'] = [];
   const dependencies = loaded.imports.map(({ specifier, kind, optional, resolveAs }: Import): Dependency => {
     try {
       const resolution = resolve(specifier, file, { platform, kind: resolveAs });
-      return { specifier, kind, optional, resolution, paths: pathsOf(resolution) };
+      is.checkValue('buildGraph', 'the result of resolve', resolution, aResolution);
+      // A hook may name a file through a link or from the root, and changes are reported by real path.
+      const paths = pathsOf(resolution).map((target) => realPathIn(map, target));
+      return { specifier, kind, optional, resolution, paths };
     } catch (cause) {
       const isKnown = unresolved.some((other) => other.specifier === specifier);
       // The imports of a file that failed are old ones, which it may no longer have.
@@ -125,6 +130,10 @@ function link(file: string, loaded: Loaded, { resolve, platform }: GraphOptions<
   });
   const module = { path: file, type: typeOf(file), dependencies, result: loaded.result };
   return { module, loaded, unresolved, dependents: new Set() };
+}
+
+export function realPathIn(map: FileMap, file: string): string {
+  return map.getRealPath(file) ?? path.resolve(map.root, file);
 }
 
 function pathsOf(resolution: Resolution): readonly string[] {

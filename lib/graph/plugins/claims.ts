@@ -10,6 +10,13 @@ export interface Claim {
   platform?: string | undefined;
 }
 
+/** What a Haste or mock plugin's `toJSON()` gives. */
+export interface NamesJSON {
+  version: number;
+  /** Paths are relative to the map's root. */
+  files: Claim[];
+}
+
 const FORMAT = 1;
 const aClaim = (value: unknown): boolean =>
   is.isObject(value) && typeof value.path === 'string' && typeof value.name === 'string';
@@ -25,7 +32,7 @@ export class Claims {
   readonly #byPath = new Map<string, Claim>();
   readonly #byName = new Map<string, Claim[]>();
 
-  constructor(what: string, root: string, saved?: { version: number; files: readonly Claim[] }) {
+  constructor(what: string, root: string, saved?: NamesJSON) {
     this.#what = what;
     this.#root = root;
     if (saved === undefined) return;
@@ -78,7 +85,7 @@ export class Claims {
     });
   }
 
-  toJSON(): { version: number; files: Claim[] } {
+  toJSON(): NamesJSON {
     const files = [...this.#byPath.keys()].sort().map((path) => {
       const { name, platform } = this.#byPath.get(path) as Claim;
       return { path: withSlashes(relative(this.#root, path)), name, ...(platform && { platform }) };

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
-import { decodeSource } from '../../../workers/decode.js';
+import { textOf } from '../../../workers/imports/text.js';
 import * as is from '../../options.js';
 import type { FileChange, FileMap, FileMapPlugin } from '../file-map/types.js';
-import { Claims, isInNodeModules } from './claims.js';
+import { Claims, isInNodeModules, type NamesJSON } from './claims.js';
 import { type Conflict, ConflictError } from './errors.js';
 
 export interface HasteOptions {
@@ -17,12 +17,6 @@ export interface HasteOptions {
   failOnConflict?: boolean | undefined;
 }
 
-export interface HasteJSON {
-  version: number;
-  /** Paths are relative to the map's root. */
-  files: { path: string; name: string; platform?: string | undefined }[];
-}
-
 const rules: is.Rules<HasteOptions> = {
   getName: is.aFunction,
   cacheKey: is.aString,
@@ -32,7 +26,7 @@ const rules: is.Rules<HasteOptions> = {
 const WHAT = 'Haste';
 
 /** Finds modules and packages by a name that is unique in the project, wherever their files are. */
-export class HastePlugin implements FileMapPlugin<HasteJSON | undefined> {
+export class HastePlugin implements FileMapPlugin<NamesJSON | undefined> {
   readonly name: string = 'haste';
   readonly cacheKey: string;
   readonly #options: HasteOptions;
@@ -47,7 +41,7 @@ export class HastePlugin implements FileMapPlugin<HasteJSON | undefined> {
   }
 
   /** A plugin that answers as the one that gave `json` did, without a map. */
-  static fromJSON(json: HasteJSON, root: string): HastePlugin {
+  static fromJSON(json: NamesJSON, root: string): HastePlugin {
     is.checkValue('fromJSON', 'json', json, is.anObject);
     is.checkValue('fromJSON', 'root', root, is.aPath);
     const plugin = new HastePlugin();
@@ -78,11 +72,11 @@ export class HastePlugin implements FileMapPlugin<HasteJSON | undefined> {
     return this.#claims.conflicts(dirname);
   }
 
-  toJSON(): HasteJSON {
+  toJSON(): NamesJSON {
     return this.#claims.toJSON();
   }
 
-  initialize(map: FileMap, saved: HasteJSON | undefined): void {
+  initialize(map: FileMap, saved: NamesJSON | undefined): void {
     this.#root = map.root;
     this.#platforms = new Set([...map.platforms, 'native']);
     this.#claims = new Claims(WHAT, map.root, saved);
@@ -102,7 +96,7 @@ export class HastePlugin implements FileMapPlugin<HasteJSON | undefined> {
     if (conflicts.length > 0) throw new ConflictError(WHAT, conflicts);
   }
 
-  snapshot(): HasteJSON | undefined {
+  snapshot(): NamesJSON | undefined {
     // A function's text does not show what it closes over, so only its author can say when saved names hold.
     return this.#options.getName && this.#options.cacheKey === undefined ? undefined : this.toJSON();
   }
@@ -129,7 +123,7 @@ function isPackage(path: string): boolean {
 /** A package.json that is broken, as it often is in the middle of an edit, names nothing. */
 function readPackageName(path: string): string | undefined {
   try {
-    const { name } = JSON.parse(decodeSource(readFileSync(path), path, false));
+    const { name } = JSON.parse(textOf(readFileSync(path), path));
     return typeof name === 'string' && name !== '' ? name : undefined;
   } catch {
     return undefined;

@@ -2,7 +2,7 @@ import { relative, resolve } from 'node:path';
 import * as is from '../../options.js';
 import { withSlashes } from '../file-map/nodes.js';
 import type { FileChange, FileMap, FileMapPlugin } from '../file-map/types.js';
-import { Claims, isInNodeModules } from './claims.js';
+import { Claims, isInNodeModules, type NamesJSON } from './claims.js';
 import { type Conflict, ConflictError } from './errors.js';
 
 export interface MockOptions {
@@ -10,17 +10,11 @@ export interface MockOptions {
   failOnConflict?: boolean | undefined;
 }
 
-export interface MockJSON {
-  version: number;
-  /** Paths are relative to the map's root. */
-  files: { path: string; name: string }[];
-}
-
 const rules: is.Rules<MockOptions> = { failOnConflict: is.aBoolean };
 const WHAT = 'mock';
 
 /** Finds the files in `__mocks__` folders, each by its path below that folder, without the extension. */
-export class MockPlugin implements FileMapPlugin<MockJSON> {
+export class MockPlugin implements FileMapPlugin<NamesJSON> {
   readonly name: string = 'mocks';
   readonly #failOnConflict: boolean;
   #root = '';
@@ -32,7 +26,7 @@ export class MockPlugin implements FileMapPlugin<MockJSON> {
   }
 
   /** A plugin that answers as the one that gave `json` did, without a map. */
-  static fromJSON(json: MockJSON, root: string): MockPlugin {
+  static fromJSON(json: NamesJSON, root: string): MockPlugin {
     is.checkValue('fromJSON', 'json', json, is.anObject);
     is.checkValue('fromJSON', 'root', root, is.aPath);
     const plugin = new MockPlugin();
@@ -49,11 +43,11 @@ export class MockPlugin implements FileMapPlugin<MockJSON> {
     return this.#claims.conflicts();
   }
 
-  toJSON(): MockJSON {
+  toJSON(): NamesJSON {
     return this.#claims.toJSON();
   }
 
-  initialize(map: FileMap, saved: MockJSON | undefined): void {
+  initialize(map: FileMap, saved: NamesJSON | undefined): void {
     this.#root = map.root;
     this.#claims = new Claims(WHAT, map.root, saved);
   }
@@ -73,7 +67,7 @@ export class MockPlugin implements FileMapPlugin<MockJSON> {
     if (conflicts.length > 0) throw new ConflictError(WHAT, conflicts);
   }
 
-  snapshot(): MockJSON {
+  snapshot(): NamesJSON {
     return this.toJSON();
   }
 }

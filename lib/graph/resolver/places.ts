@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { decodeSource } from '../../../workers/decode.js';
+import { textOf } from '../../../workers/imports/text.js';
 import { messageOf } from '../../errors.js';
 import { isObject } from '../../options.js';
 import type { FileMap, MapFolder, MapView } from '../file-map/types.js';
@@ -141,10 +141,7 @@ export class Place {
 function readFields(asked: Asked, packageJson: string): Record<string, unknown> {
   let fields: unknown;
   try {
-    const bytes = fs.readFileSync(packageJson);
-    // Only UTF-16 is decoded strictly: Node accepts a stray Latin-1 byte, as in an author's name.
-    const isUtf16 = bytes[0] === 0xff || bytes[0] === 0xfe;
-    fields = JSON.parse(decodeSource(isUtf16 ? bytes : bytes.toString(), 'the file', false));
+    fields = JSON.parse(textOf(fs.readFileSync(packageJson), 'the file'));
   } catch (cause) {
     const reason = `it cannot be read as JSON (${messageOf(cause)})`;
     throw new InvalidPackageConfigurationError(asked, packageJson, reason, { cause });

@@ -6,8 +6,8 @@ import { resolveSpecifier } from './specifiers.js';
 import type { Resolution, Resolve, ResolveRequest, ResolverOptions } from './types.js';
 
 const aMap: is.Rule = ['what `await createFileMap()` gives', (value) => is.isObject(value) && is.isObject(value.view)];
-const aResolution: is.Rule = [
-  "{ type: 'file', path }, { type: 'assets', paths }, { type: 'builtin', name }, { type: 'empty' } or nothing",
+export const aResolution: is.Rule = [
+  "{ type: 'file', path }, { type: 'assets', paths }, { type: 'builtin', name } or { type: 'empty' }",
   (value) =>
     is.isObject(value) &&
     ((value.type === 'file' && is.aPath[1](value.path)) ||

@@ -1,5 +1,6 @@
 import { isBuiltin } from 'node:module';
 import path from 'node:path';
+import { FarmError } from '../../errors.js';
 import * as is from '../../options.js';
 import type { ResolveRequest, ResolverOptions } from './types.js';
 
@@ -83,7 +84,7 @@ export function createModes(root: string, options: ResolverOptions): (request: R
 }
 
 function sharedSettings(root: string, options: ResolverOptions) {
-  const { builtins, onWarning = (message) => process.emitWarning(message, { code: 'FARM_RESOLVE' }) } = options;
+  const { builtins, onWarning = (warning) => process.emitWarning(warning) } = options;
   const sourceExts = dotted(options.sourceExts ?? SOURCE_EXTS);
   const assetExts = options.assetExts ?? dotted(ASSET_EXTS).filter((ext) => !sourceExts.includes(ext));
   const alias = Object.entries(options.alias ?? {}).map(([name, target]): [string, string | false] => [
@@ -101,7 +102,7 @@ function sharedSettings(root: string, options: ResolverOptions) {
     warn(topic: string, message: string): void {
       if (warned.has(topic)) return;
       // In this order, a listener that throws to make warnings fatal fails the request every time.
-      onWarning(message);
+      onWarning(new FarmError('FARM_RESOLVE', message));
       warned.add(topic);
     },
   };

@@ -56,5 +56,5 @@ export interface ResolverOptions {
   builtins?: readonly string[] | undefined;
   resolveRequest?: ResolveHook | undefined;
   /** Gets each warning once. The default is `process.emitWarning`. */
-  onWarning?: ((message: string) => void) | undefined;
+  onWarning?: ((warning: Error) => void) | undefined;
 }
