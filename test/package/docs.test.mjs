@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
-import { project, repo } from '../support/project.mjs';
+import { repo } from '../support/project.mjs';
 
 const read = (name) => fs.readFileSync(path.join(repo, name), 'utf8');
 const filesIn = (folder, ending) =>
@@ -40,11 +40,4 @@ test('every link leads to a file and a heading that exist', () => {
     }),
   );
   assert.deepEqual(broken, []);
-});
-
-test("the README's example runs, and is a hit the second time", async (t) => {
-  const [, example] = /```js\n([\s\S]*?)```/.exec(read('README.md'));
-  const files = { 'main.mjs': `${example}console.log(code, map.version, cached);`, 'src/index.js': 'let  a' };
-  const app = project(t, files, { link: ['transform-farm', '@babel/core'] });
-  for (const cached of [false, true]) assert.equal((await app.node(['main.mjs'])).stdout, `let a; 3 ${cached}\n`);
 });

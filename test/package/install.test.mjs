@@ -18,7 +18,7 @@ const APP = {
   'use.cjs': `const { createFarm } = require('transform-farm'), { DiskStore } = require('transform-farm/cache'); ${USE}`,
 };
 
-test('the packed tarball works outside the checkout', async (t) => {
+test('the packed tarball passes publint and attw, and works outside the checkout', async (t) => {
   // Packing builds, and other tests are reading this checkout's dist.
   const source = copyOfCheckout(t);
   fs.symlinkSync(path.join(repo, 'node_modules'), source.at('node_modules'), 'junction');
@@ -27,6 +27,8 @@ test('the packed tarball works outside the checkout', async (t) => {
     files.map((file) => file.path).filter((name) => !/^(dist\/|package\.json$|README\.md$|LICENSE$)/.test(name)),
     [],
   );
+  await npm(repo, 'exec', '--no', '--', 'publint', 'run', '--strict', source.at(filename));
+  await npm(repo, 'exec', '--no', '--', 'attw', source.at(filename));
   await assertInstalls(t, source.at(filename));
 });
 

@@ -6,8 +6,6 @@ import { jobOf } from './babel-options.js';
 import { transformsFor } from './farms.js';
 import type { JestContext, JestOptions, JestTransformer, TransformedSource } from './types.js';
 
-export type { JestOptions, JestTransformer };
-
 const NAME = 'transform-farm/jest';
 
 type Outcome = TransformedSource | { error: unknown };
@@ -16,7 +14,7 @@ type Outcome = TransformedSource | { error: unknown };
  * A transformer in babel-jest's place. Jest's cache stands in front of ours and trusts its key, and only the output
  * itself is sure to change when the output does. So asking for the key runs the job, which is cheap on a hit.
  */
-export function createTransformer(given?: JestOptions | null): JestTransformer {
+function createTransformer(given?: JestOptions | null): JestTransformer {
   const options = given ?? {};
   is.checkValue(NAME, 'options', options, is.anObject);
   for (const name of ['plugins', 'presets']) is.checkValue(NAME, name, options[name] ?? [], is.anArray);
@@ -52,8 +50,17 @@ export function createTransformer(given?: JestOptions | null): JestTransformer {
   };
 }
 
-// Jest looks only at the default export.
-export default { createTransformer };
+const factory = { createTransformer };
+
+declare namespace factory {
+  type Options = JestOptions;
+  type Transformer = JestTransformer;
+}
+
+// Node finds the names that an ES module may import by looking for assignments such as this.
+exports.createTransformer = undefined;
+
+export = factory;
 
 /** A failure waits for `process`, since Jest also asks for the keys of files that it will only instrument. */
 function run(source: string, filename: string, options: JestOptions, context: JestContext): Outcome {

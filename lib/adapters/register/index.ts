@@ -59,4 +59,7 @@ register.revert = revert;
 register.default = register;
 register();
 
+// Node finds the names that an ES module may import by looking for assignments such as this.
+exports.revert = undefined;
+
 export = register;
