@@ -65,14 +65,18 @@ for (const kind of ['require', 'import']) {
   });
 }
 
-/** Leaves out the two cases in which Metro departs from Node, and we do not. */
+/** Leaves out the three cases in which Metro departs from Node, and we do not. */
 function isSameInMetro([specifier, file]) {
   // Metro takes ".." for a file's name as well.
   if (/(^|\/)\.\.?$/.test(specifier)) return false;
   // It lets a package.json in a subfolder hide the package's own "exports".
   const [, name, subpath] = /^((?:@[^/]+\/)?[^@./][^/]*)\/(.+)/.exec(specifier) ?? [];
   const { path: folder } = name ? map.findUp(file, `node_modules/${name}`, { type: 'folder' }) : {};
-  return !folder || !map.exists(path.join(folder, subpath, 'package.json'));
+  if (!folder || !map.exists(path.join(folder, 'package.json'))) return true;
+  if (map.exists(path.join(folder, subpath, 'package.json'))) return false;
+  // It reads only the first of a list of fallbacks.
+  const target = JSON.parse(fs.readFileSync(path.join(folder, 'package.json'), 'utf8')).exports?.[`./${subpath}`];
+  return !Array.isArray(target) || Object.keys(target[0]).join() !== 'require';
 }
 
 const looked = new Map();

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
-import { project, repo, run } from '../support/project.mjs';
+import { certificates, project, repo, run } from '../support/project.mjs';
 
 const HOSTS = ['jest', 'metro', 'terser-webpack-plugin', 'webpack'];
 const readJson = (...parts) => JSON.parse(fs.readFileSync(path.join(...parts), 'utf8'));
@@ -162,7 +162,7 @@ async function installWithOverride(t) {
 
 async function npm(cwd, ...args) {
   // On Windows npm is a batch file, which only a shell can start.
-  const { status, stdout, stderr } = await run('npm', args, { cwd, shell: process.platform === 'win32' });
+  const { status, stdout, stderr } = await run('npm', args, { cwd, env: certificates, shell: process.platform === 'win32' });
   assert.equal(status, 0, stderr);
   return stdout;
 }

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
-import { project, repo, run } from '../support/project.mjs';
+import { certificates, project, repo, run } from '../support/project.mjs';
 
 const manifest = JSON.parse(fs.readFileSync(path.join(repo, 'package.json'), 'utf8'));
 
@@ -68,7 +68,7 @@ function copyOfCheckout(t) {
 }
 
 function npm(cwd, ...args) {
-  const env = { npm_config_prefer_offline: 'true', npm_config_audit: 'false', npm_config_fund: 'false' };
+  const env = { ...certificates, npm_config_prefer_offline: 'true', npm_config_audit: 'false', npm_config_fund: 'false' };
   // On Windows npm is a batch file, which only a shell can start.
   const shell = process.platform === 'win32';
   return succeed('npm', shell ? args.map((arg) => `"${arg}"`) : args, { cwd, env, shell });

@@ -7,6 +7,9 @@ import { fileURLToPath } from 'node:url';
 export const isCI = process.env.CI === 'true';
 // Many tools colour their output when they see this, Babel's code frames among them.
 delete process.env.CI;
+/** For what talks to npm's registry. Loading these would quadruple the start of each of the tests' many processes. */
+export const certificates = { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS };
+delete process.env.NODE_EXTRA_CA_CERTS;
 
 export const repo = path.resolve(fileURLToPath(import.meta.url), '../../..');
 
