@@ -14,7 +14,7 @@ export const engine: Engine = {
       computeWorkerKey: (_method, _request, _filename, key) => key as string | null,
       describe: (_method, [, filename]) => String(filename),
     });
-    if (assignment.transformer === 'babel') settings.execArgv = [...babelFlags(settings), ...settings.execArgv];
+    settings.execArgv = [...babelFlags(settings, assignment), ...settings.execArgv];
     const scheduler = new Scheduler(settings);
     const { crew } = scheduler;
     return {

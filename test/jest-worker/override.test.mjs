@@ -162,7 +162,11 @@ async function installWithOverride(t) {
 
 async function npm(cwd, ...args) {
   // On Windows npm is a batch file, which only a shell can start.
-  const { status, stdout, stderr } = await run('npm', args, { cwd, env: certificates, shell: process.platform === 'win32' });
+  const { status, stdout, stderr } = await run('npm', args, {
+    cwd,
+    env: certificates,
+    shell: process.platform === 'win32',
+  });
   assert.equal(status, 0, stderr);
   return stdout;
 }

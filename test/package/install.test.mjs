@@ -68,7 +68,12 @@ function copyOfCheckout(t) {
 }
 
 function npm(cwd, ...args) {
-  const env = { ...certificates, npm_config_prefer_offline: 'true', npm_config_audit: 'false', npm_config_fund: 'false' };
+  const env = {
+    ...certificates,
+    npm_config_prefer_offline: 'true',
+    npm_config_audit: 'false',
+    npm_config_fund: 'false',
+  };
   // On Windows npm is a batch file, which only a shell can start.
   const shell = process.platform === 'win32';
   return succeed('npm', shell ? args.map((arg) => `"${arg}"`) : args, { cwd, env, shell });
