@@ -20,6 +20,9 @@ const MAX_PENDING_BYTES = 64 * 1024 * 1024;
 /** How long other processes' writes may go unnoticed, unless the store is so small that a miss can afford to look. */
 const REFRESH_MS = 100;
 const FEW_TABLES = 32;
+/** `publish` writes at most this often, and takes at most this share of the time. */
+const PUBLISH_MS = 25;
+const PUBLISH_SHARE = 0.05;
 
 const cleaning = (): typeof import('./disk/clean.js') => require('./disk/clean.js');
 
@@ -84,6 +87,7 @@ export class DiskStore<Value = unknown> implements Store<Value> {
   #warn: ((message: string) => void) | undefined;
   #pendingBytes = 0;
   #refreshedAt = -Infinity;
+  #publishAfter = -Infinity;
   #queue: Promise<unknown> = Promise.resolve();
   #flushQueued = false;
   #isUntidy = false;
@@ -131,6 +135,14 @@ export class DiskStore<Value = unknown> implements Store<Value> {
   /** @internal The next read looks for what other processes have written. */
   refresh(): void {
     this.#refreshedAt = -Infinity;
+  }
+
+  /** @internal For a caller that blocks its thread, so that no timer runs: other processes may need the same entries. */
+  publish(): void {
+    if (performance.now() < this.#publishAfter) return;
+    const start = performance.now();
+    runSync(this.#save(false));
+    this.#publishAfter = start + Math.max(PUBLISH_MS, (performance.now() - start) / PUBLISH_SHARE);
   }
 
   /** Writes what is pending, and keeps the store within its limits. Never rejects. */

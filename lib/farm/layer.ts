@@ -52,6 +52,10 @@ export class Layer {
     this.#attempt(() => this.#store.set(key, seal(key, value)));
   }
 
+  publish(): void {
+    if (this.#store instanceof DiskStore) this.#store.publish();
+  }
+
   async flush(): Promise<void> {
     await Promise.all(this.#pending.keys());
     try {

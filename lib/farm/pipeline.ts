@@ -102,6 +102,7 @@ export class Pipeline {
     }
     const entry = { inputs, warnings, output };
     if (response.cacheable) this.results.save(job, entry, missed);
+    if (!canWait) for (const layer of this.results.layers) layer.publish();
     return { inputs, warnings, entry, cached: false, epoch };
   }
 

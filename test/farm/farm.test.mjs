@@ -241,6 +241,14 @@ console.log((${call}({ filename: 'a.js', source: 'a' })).cached); ${ending}`;
   });
 }
 
+test('another process gets the result of transformSync while this thread is still blocked', async (t) => {
+  const main = `const farm = require('transform-farm').createFarm({ transformer: './transformer.cjs' });
+console.log(farm.transformSync({ filename: 'a.js', source: 'a' }).cached);
+if (!process.argv[2]) require('node:child_process').execFileSync(process.execPath, [__filename, 'other'], { stdio: 'inherit' });`;
+  const p = farmProject(t, { 'transformer.cjs': upper, 'main.cjs': main }, { link: ['transform-farm'] });
+  assert.deepEqual(await p.node(['main.cjs']), { status: 0, stdout: 'false\ntrue\n', stderr: '' });
+});
+
 test('a wrong option is named, with the nearest right one', async (t) => {
   assert.throws(() => createFarm({ worker: 2 }), { code: 'ERR_FARM_INVALID_OPTION', message: /"worker".*"workers"/ });
   assert.throws(() => createFarm({ cache: { maxsize: 1 } }), /"maxsize".*"maxSize"/);
