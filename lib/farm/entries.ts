@@ -1,8 +1,8 @@
-import { DefaultDeserializer } from 'node:v8';
 import { sha256 } from '../hash/sha256.js';
 import type { Output } from '../inputs/exchange.js';
 import { isId } from '../inputs/input.js';
 import { isObject } from '../options.js';
+import { deserializeViews } from '../views.js';
 import { joinKey, type KeyedJob } from './keys.js';
 
 /** One result of a job. It may be served while the input sets that it names hold. */
@@ -72,9 +72,7 @@ export function isTrace(value: unknown): value is Trace {
 /** A copy of the output that belongs to the caller alone, or undefined if the bytes hold no output. */
 export function decodeOutput(bytes: Buffer, { filename, source }: KeyedJob): Output | undefined {
   try {
-    const reader = new CopyingDeserializer(bytes);
-    reader.readHeader();
-    const output: Output = reader.readValue();
+    const output = deserializeViews<Output>(bytes, false);
     if (output.mapHasSource) (output.map as { sourcesContent: string[] }).sourcesContent[0] = source.toString();
     if (output.mapHasName) (output.map as { sources: string[] }).sources[0] = filename;
     return isOutput(output) ? output : undefined;
@@ -88,15 +86,4 @@ function isOutput({ code, map, metadata, ignored }: Output): boolean {
   return (
     hasCode && typeof map === 'object' && metadata !== undefined && metadata !== null && typeof ignored === 'boolean'
   );
-}
-
-const readView: () => NodeJS.ArrayBufferView = Reflect.get(DefaultDeserializer.prototype, '_readHostObject');
-
-/** Node gives Buffers and typed arrays as views of the serialized bytes, which others may be handed too. */
-class CopyingDeserializer extends DefaultDeserializer {
-  _readHostObject(): NodeJS.ArrayBufferView {
-    const view = readView.call(this);
-    if (Buffer.isBuffer(view)) return Buffer.copyBytesFrom(view);
-    return 'slice' in view ? view.slice() : structuredClone(view);
-  }
 }

@@ -2,7 +2,7 @@ import { sha256 } from '../hash/sha256.js';
 import { isObject } from '../options.js';
 
 /** What can be asked of a path: see `Observer`. */
-export const PATH_KINDS = ['file', 'type', 'link', 'real', 'list', 'tree', 'size', 'mtime', 'mode', 'inode'] as const;
+const PATH_KINDS = ['file', 'type', 'link', 'real', 'list', 'tree', 'size', 'mtime', 'mode', 'inode'] as const;
 export type PathKind = (typeof PATH_KINDS)[number];
 export type InputKind = PathKind | 'env' | 'env-names' | 'fact';
 

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
-import { DefaultDeserializer, DefaultSerializer } from 'node:v8';
+import { DefaultSerializer } from 'node:v8';
+import { deserializeViews } from '../views.js';
 import type { Unreadable } from './protocol.js';
 
 /** A name, then what goes with it. A user's value is never a message by itself. */
@@ -34,9 +35,7 @@ export function encodeFrame(message: Tagged, sharing: boolean = false): Buffer {
 
 export function decodeFrame(frame: Buffer): Tagged {
   if (frame[HEADER.length] !== V8_MARK) return JSON.parse(frame.toString('utf8', HEADER.length));
-  const deserializer = new FrameDeserializer(frame.subarray(HEADER.length));
-  deserializer.readHeader();
-  return deserializer.readValue();
+  return deserializeViews(frame.subarray(HEADER.length), true);
 }
 
 /** The message in a frame, or what stands in for it. */
@@ -119,19 +118,5 @@ class SharingSerializer extends DefaultSerializer {
   _writeHostObject(view: ArrayBufferView): void {
     if (types.isSharedArrayBuffer(view.buffer)) throw new TypeError('Shared memory does not fit in a frame');
     writeView.call(this, view);
-  }
-}
-
-const readView: (this: DefaultDeserializer) => ArrayBufferView = Reflect.get(
-  DefaultDeserializer.prototype,
-  '_readHostObject',
-);
-
-/** Node makes every typed array a view of the frame. Only of a Buffer do users expect that `.buffer` holds more. */
-class FrameDeserializer extends DefaultDeserializer {
-  _readHostObject(): ArrayBufferView {
-    const view = readView.call(this);
-    if (Buffer.isBuffer(view)) return view;
-    return Reflect.construct(view.constructor, [view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength)]);
   }
 }

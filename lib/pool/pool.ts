@@ -98,7 +98,7 @@ export function modulePath(module: string | URL, base: string): string {
 }
 
 /** These are sent to every worker, so one that cannot be is refused before any starts. */
-export function checkHookArgs(owner: string, options: PoolOptions): void {
+function checkHookArgs(owner: string, options: PoolOptions): void {
   for (const name of ['setupArgs', 'teardownArgs'] as const) {
     try {
       if (options[name] && (options.runtime ?? 'process') !== 'process') structuredClone(options[name]);

@@ -112,7 +112,7 @@ export function resolveSettings(module: string, options: PoolOptions | Partial<S
 }
 
 /** The method, and the first argument where that looks like the name of a file or a job. */
-export function describeCall(method: string, [first]: readonly unknown[]): string {
+function describeCall(method: string, [first]: readonly unknown[]): string {
   const label = is.isObject(first) ? (first.filename ?? first.path ?? first.file) : first;
   const shown = typeof label === 'number' || (typeof label === 'string' && label.length <= 260 && !/\n/.test(label));
   return `${method}(${shown ? JSON.stringify(label) : first === undefined ? '' : '…'})`;

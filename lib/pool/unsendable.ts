@@ -23,7 +23,7 @@ export function explainUnreadable(job: string, name: string, cause: unknown): Un
 }
 
 /** The way from an object to one of its members, as source code would spell it. */
-export function memberPath(path: string, key: string | number): string {
+function memberPath(path: string, key: string | number): string {
   if (/^\d+$/.test(String(key))) return `${path}[${key}]`;
   return /^[A-Za-z_$][\w$]*$/.test(String(key)) ? `${path}.${key}` : `${path}[${JSON.stringify(key)}]`;
 }
