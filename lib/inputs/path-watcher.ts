@@ -1,6 +1,7 @@
 import { type FSWatcher, realpathSync, statSync, watch } from 'node:fs';
-import { basename, dirname, join, sep } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { codeOf } from '../errors.js';
+import { isWithin } from '../paths.js';
 
 /** Among a folder's names, the one that stands for its listing. */
 const LISTING = '';
@@ -104,8 +105,4 @@ export class PathWatcher {
     const changed = paths.filter((path) => this.#watched.delete(path));
     if (changed.length > 0) this.#options.onChange(changed);
   }
-}
-
-export function isWithin(path: string, folder: string): boolean {
-  return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
 }

@@ -1,9 +1,8 @@
 import { realpathSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { withSlashes } from '../paths.js';
 
 const UNCLEAN = /(^|\/)\.{1,2}(\/|$)|\/(\/|$)|^$/;
-
-const toPosix = (path: string): string => (sep === '/' ? path : path.replaceAll(sep, '/'));
 
 /** The project's folder, and the names of paths that stay true when it moves. */
 export class Root {
@@ -26,14 +25,14 @@ export class Root {
     for (const base of [this.path, this.realPath]) {
       if (path === base) return '.';
       if (path.startsWith(base) && (path[base.length] === sep || base.endsWith(sep))) {
-        return toPosix(path.slice(base.length + (base.endsWith(sep) ? 0 : 1)));
+        return withSlashes(path.slice(base.length + (base.endsWith(sep) ? 0 : 1)));
       }
     }
     return undefined;
   }
 
   relative(path: string): string {
-    return this.inside(path) ?? toPosix(relative(this.path, path));
+    return this.inside(path) ?? withSlashes(relative(this.path, path));
   }
 
   /** Relative, unless the path has no folder in common with the root and so cannot be expected to move with it. */
@@ -84,5 +83,5 @@ function climbOf(name: string): string {
 }
 
 function isFar(name: string, origin: string): boolean {
-  return isAbsolute(name) || toPosix(origin.slice(origin.indexOf(sep) + 1)) === name.slice(climbOf(name).length);
+  return isAbsolute(name) || withSlashes(origin.slice(origin.indexOf(sep) + 1)) === name.slice(climbOf(name).length);
 }

@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import type { PluginContext } from 'rollup';
 import type { DevEnvironment, EnvironmentModuleNode, ViteDevServer } from 'vite' with { 'resolution-mode': 'import' };
-import { isWithin } from '../../inputs/path-watcher.js';
+import { isWithin } from '../../paths.js';
 
 /**
  * Which modules of a dev server depend on which paths. Vite's `addWatchFile` makes a path an import of the module, which

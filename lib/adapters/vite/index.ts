@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Plugin } from 'vite' with { 'resolution-mode': 'import' };
-import { isWithin } from '../../inputs/path-watcher.js';
+import { isWithin } from '../../paths.js';
 import { packageFolderOf } from '../package-folder.js';
 import { createInputPlugin } from '../rollup/input.js';
 import type { InputOptions } from '../rollup/types.js';

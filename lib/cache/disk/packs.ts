@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
 import { codeOf } from '../../errors.js';
+import { withSlashes } from '../../paths.js';
 import { type Steps, wait } from '../../steps.js';
 import { type Entry, isIntact } from './record.js';
 import { RowIndex } from './row-index.js';
@@ -151,7 +152,7 @@ export class Packs {
     await cacache().put(cache, packId, pack, { algorithms: ['sha256'] });
     const info = await cacache().get.info(cache, packId);
     if (info === null) throw Object.assign(new Error(`${cache} was removed during a write`), { code: 'ENOENT' });
-    return relative(this.folder, info.path).replaceAll(sep, '/');
+    return withSlashes(relative(this.folder, info.path));
   }
 
   #writeFile(file: string, bytes: Buffer): void {

@@ -1,8 +1,9 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type ResolveFlags, repeated, resolveOptions } from '../graph/flags.js';
 import { booleanOr, list, text, wholeNumber, word } from '../values.js';
+import type { ConfigFlags } from './config.js';
 
-export interface BuildFlags extends ResolveFlags {
+export interface BuildFlags extends ResolveFlags, ConfigFlags {
   outDir: string;
   entry?: string[];
   extensions?: string[];
@@ -14,19 +15,11 @@ export interface BuildFlags extends ResolveFlags {
   deleteDirOnStart?: boolean;
   poll?: number;
   watch?: boolean;
-  config?: string;
-  workers?: number;
-  timeout?: number;
-  redis?: string;
-  queue?: string;
-  daemon?: boolean;
   cache: boolean;
-  cacheDir?: string;
   resetCache?: boolean;
   quiet?: boolean;
   verbose?: boolean;
   json?: boolean;
-  trace?: string;
   slowest?: number;
   /** Only those that were given, since any other would override the project's config. */
   babel: Record<string, unknown>;

@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { isWithin, PathWatcher } from '../../inputs/path-watcher.js';
+import { PathWatcher } from '../../inputs/path-watcher.js';
+import { isWithin } from '../../paths.js';
 import { identify, statOf } from '../build/identity.js';
 
 export interface Interests {

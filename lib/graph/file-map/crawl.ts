@@ -1,8 +1,9 @@
 import { type Dirent, lstatSync, readdirSync, readlinkSync, realpathSync, type Stats } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { codeOf } from '../../errors.js';
+import { isWithin, prefixOf } from '../../paths.js';
 import { isGone, unreadable } from './errors.js';
-import { type FolderNode, folderNode, isWithin, linksIn, prefixOf, type TreeNode, UNSURE } from './nodes.js';
+import { type FolderNode, folderNode, linksIn, type TreeNode, UNSURE } from './nodes.js';
 import { Pace } from './pace.js';
 import type { Reader } from './reader.js';
 import { realPathOf, type Settings } from './settings.js';

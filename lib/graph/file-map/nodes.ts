@@ -1,4 +1,3 @@
-import { sep } from 'node:path';
 import type { FileChange } from './types.js';
 
 /** A stamp that proves nothing, so the next look reads the file. */
@@ -85,10 +84,3 @@ function isSame(old: TreeNode, now: TreeNode): boolean {
   // A file that was written between its stat and its read has had the new hash with the old size.
   return old.size === now.size && (old.facts !== '' || old.stamp === now.stamp);
 }
-
-/** What goes before the name of a folder's entry. Only the top of a disk ends in a separator already. */
-export const prefixOf = (folder: string): string => (folder.endsWith(sep) ? folder : folder + sep);
-
-export const isWithin = (path: string, folder: string): boolean => path === folder || path.startsWith(prefixOf(folder));
-
-export const withSlashes = (path: string): string => (sep === '/' ? path : path.replaceAll(sep, '/'));

@@ -2,7 +2,8 @@ import { realpathSync, statSync } from 'node:fs';
 import { isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { InvalidOptionError } from '../../errors.js';
 import * as is from '../../options.js';
-import { isWithin, type LinkNode, prefixOf, withSlashes } from './nodes.js';
+import { isWithin, prefixOf, withSlashes } from '../../paths.js';
+import type { LinkNode } from './nodes.js';
 import type { FileMapOptions, FileMapPlugin } from './types.js';
 
 const aPattern: is.Rule = ['a glob or a regular expression', (value) => value instanceof RegExp || is.aPath[1](value)];

@@ -2,8 +2,9 @@ import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, wri
 import { dirname, join, relative, resolve } from 'node:path';
 import { codeOf, messageOf } from '../../errors.js';
 import { toHex, xxhash } from '../../hash/xxhash.js';
+import { prefixOf, withSlashes } from '../../paths.js';
 import { FileMapError } from './errors.js';
-import { folderNode, prefixOf, sha1Of, type TreeNode, UNSURE, withSlashes } from './nodes.js';
+import { folderNode, sha1Of, type TreeNode, UNSURE } from './nodes.js';
 import { type Settings, SNAPSHOT_PREFIX } from './settings.js';
 import type { Tops } from './tree.js';
 

@@ -1,5 +1,6 @@
 import { dirname, join, parse, sep } from 'node:path';
-import { type FileNode, type FolderNode, folderNode, type LinkNode, prefixOf, type TreeNode } from './nodes.js';
+import { prefixOf } from '../../paths.js';
+import { type FileNode, type FolderNode, folderNode, type LinkNode, type TreeNode } from './nodes.js';
 import type { FindUpOptions, FindUpResult } from './types.js';
 
 /** What was crawled, by path: the roots, and what links lead to outside them. One that is absent has no node. */

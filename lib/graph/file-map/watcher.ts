@@ -2,9 +2,9 @@ import { existsSync, type FSWatcher, watch } from 'node:fs';
 import { basename, delimiter, dirname, join } from 'node:path';
 import type * as Parcel from '@parcel/watcher';
 import { FarmError, messageOf } from '../../errors.js';
+import { isWithin } from '../../paths.js';
 import type { CrawlObserver, Scope } from './crawl.js';
 import { isGone, unwatchable } from './errors.js';
-import { isWithin } from './nodes.js';
 import type { Settings } from './settings.js';
 import type { Tree } from './tree.js';
 

@@ -1,6 +1,6 @@
 import { relative, resolve } from 'node:path';
 import * as is from '../../options.js';
-import { withSlashes } from '../file-map/nodes.js';
+import { withSlashes } from '../../paths.js';
 import { type Conflict, DuplicateNameError } from './errors.js';
 
 /** A file's claim to a name. Without a platform it is the generic file. */

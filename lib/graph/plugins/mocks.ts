@@ -1,6 +1,6 @@
 import { relative, resolve } from 'node:path';
 import * as is from '../../options.js';
-import { withSlashes } from '../file-map/nodes.js';
+import { withSlashes } from '../../paths.js';
 import type { FileChange, FileMap, FileMapPlugin } from '../file-map/types.js';
 import { Claims, isInNodeModules, type NamesJSON } from './claims.js';
 import { type Conflict, ConflictError } from './errors.js';
