@@ -19,30 +19,42 @@ export const engine: Engine = {
       execArgv: [...execArgv],
       resourceLimits,
     });
-    // Each call reports its own failure.
-    pool.on('error', () => {});
-    // Its own teardown option waits for ever on a worker that has died. Idle workers take one of these calls each.
-    const end = async ({ force }: { force: boolean }): Promise<void> => {
-      try {
-        if (!force) await Promise.all(pool.threads.map(() => pool.run(undefined, { name: 'teardown' })));
-      } finally {
-        await pool.destroy();
-      }
-    };
-    // It does not notice a thread that calls process.exit(), and would leave that thread's job waiting for ever.
     const watched = new WeakSet<object>();
-    const watchExits = (): void => {
+    let lastError: unknown;
+    const watch = (): void => {
+      // It does not notice a thread that calls process.exit(), and would leave that thread's job waiting for ever.
       for (const worker of pool.threads.filter((each) => runtime === 'thread' && !watched.has(each))) {
         watched.add(worker);
         worker.once('exit', (code: number) => {
           if (pool.threads.includes(worker)) worker.emit('error', new Error(`The thread exited with code ${code}`));
         });
       }
+      // Once a worker has failed to start it replaces none, and would leave its queue waiting too.
+      if (pool.threads.length === 0) pool.cancelPendingTasks();
     };
+    pool.on('error', (error) => {
+      lastError = error;
+      watch();
+    });
     const run: EngineWorkers['run'] = (request, { signal }) => {
-      watchExits();
-      return pool.run(request, signal ? { signal } : {}).finally(watchExits);
+      const answer = pool.run(request, signal ? { signal } : {});
+      watch();
+      return answer.finally(watch).catch((error) => Promise.reject(isCancelled(error) ? lastError : error));
+    };
+    // Its own teardown option waits for ever on a worker that has died. Idle workers take one of these calls each.
+    const end = async ({ force }: { force: boolean }): Promise<void> => {
+      try {
+        if (!force) await Promise.all(pool.threads.map(() => pool.run(undefined, { name: 'teardown' })));
+      } catch (error) {
+        if (!isCancelled(error)) throw error;
+      } finally {
+        await pool.destroy();
+      }
     };
     return settling({ run, end }, 1);
   },
 };
+
+function isCancelled(error: unknown): boolean {
+  return (error as Error | undefined)?.name === 'CancelError';
+}
