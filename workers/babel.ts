@@ -1,10 +1,10 @@
 import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join, resolve, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { serialize } from 'node:v8';
 import type * as Babel from '@babel/core';
-import { codeOf, FarmError } from '../lib/errors.js';
+import { codeOf, FarmError, messageOf } from '../lib/errors.js';
 import { canonical } from '../lib/hash/canonical.js';
 import type { Output } from '../lib/inputs/exchange.js';
 import { loadModule } from './load.js';
@@ -14,6 +14,8 @@ import type { Transformer } from './session.js';
 
 /** What Babel looks for afresh, for every source that it could concern. A plugin may look once, and remember. */
 const LOOKUP = /[/\\](\.babelrc(\.\w+)?|\.babelignore|babel\.config\.\w+|package\.json)$|\.map$/;
+/** How Babel marks the error of a plugin or a preset that could not start. Its own are synchronous, and hold no lock. */
+const FAILED_PLUGIN = /^\[BABEL\] .*\(While processing: "(?!.*@babel[/\\]+(plugin|preset)-)/s;
 const MAX_INTERNED = 256;
 /** Besides a source's folder, these decide which config files Babel finds for it. */
 const SEARCH_OPTIONS = ['cwd', 'root', 'rootMode', 'configFile', 'babelrc', 'babelrcRoots', 'envName', 'caller'];
@@ -22,7 +24,7 @@ const SEARCH_OPTIONS = ['cwd', 'root', 'rootMode', 'configFile', 'babelrc', 'bab
 export async function loadBabel(recorder: Recorder): Promise<Transformer> {
   const root = recorder.root.path;
   const entry = findBabel(root);
-  const babel = (await loadModule(entry)) as unknown as typeof Babel;
+  let babel = (await loadModule(entry)) as unknown as typeof Babel;
   const interned = new Map<string, unknown>();
   const searches = new Map<string, { shortcut: Babel.TransformOptions; countInputs(): void }>();
   // A linked or aliased Babel has another name on the disk.
@@ -39,13 +41,25 @@ export async function loadBabel(recorder: Recorder): Promise<Transformer> {
     return interned.get(key);
   };
 
+  // Babel 7 locks a config file or a plugin while it loads one asynchronously. After a failure it keeps the lock, and
+  // the next source would wait for ever. The locks are in its own modules, so a fresh copy of those has none.
+  const unlock = (): void => {
+    if (!babel.version.startsWith('7.')) return;
+    const load = createRequire(entry);
+    for (const file of Object.keys(load.cache)) if (file.startsWith(dirname(entry) + sep)) delete load.cache[file];
+    babel = load(entry);
+  };
+
   // Babel searches the disk for config files anew for each source. This searches once for each folder, and gives
   // options that lead to the same files at once.
   const shortcutFor = async (filename: string, options: Record<string, unknown>): Promise<Babel.TransformOptions> => {
     const key = canonical([dirname(filename), ...SEARCH_OPTIONS.map((name) => options[name])]);
     let search = searches.get(key);
     if (search === undefined) {
-      const found = await babel.loadPartialConfigAsync(options);
+      const found = await babel.loadPartialConfigAsync(options).catch((error) => {
+        if (isBadConfigFile(error)) unlock();
+        throw error;
+      });
       if (found === null) return {};
       // A config file that is named is followed to its real path, and the names in it would lead elsewhere from there.
       const isLinked =
@@ -72,7 +86,10 @@ export async function loadBabel(recorder: Recorder): Promise<Transformer> {
       // The cache is a weak map that soon sits in the old generation, where it keeps each dead tree until a full
       // collection. A new one for each file lets trees die young.
       (babel.traverse as { cache?: { clear(): void } }).cache?.clear();
-      const result = await babel.transformAsync(source as string, babelOptions);
+      const result = await babel.transformAsync(source as string, babelOptions).catch((error) => {
+        if (FAILED_PLUGIN.test(messageOf(error))) unlock();
+        throw error;
+      });
       if (result === null) return { code: source, map: null, metadata: {}, ignored: true };
       // Plugins declare these for what they learn out of the recorder's sight.
       const { externalDependencies = [] } = result as { externalDependencies?: Iterable<string> };
@@ -81,6 +98,12 @@ export async function loadBabel(recorder: Recorder): Promise<Transformer> {
       return { code: result.code ?? '', map: result.map ?? null, metadata, ignored: false };
     },
   };
+}
+
+/** Whether a config file could not be read or parsed, as against naming an option or a package that does not exist. */
+function isBadConfigFile(error: unknown): boolean {
+  if (!(error instanceof Error)) return false;
+  return 'syscall' in error || (error.constructor.name === 'ConfigError' && codeOf(error) === undefined);
 }
 
 /** Plugins may leave anything in the metadata, and that must not fail a file that plain Babel compiles. */

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { test } from 'node:test';
 import babel from '@babel/core';
-import { farmProject } from '../support/farm.mjs';
+import { farmProject, RUNTIMES } from '../support/farm.mjs';
 
 const link = ['@babel/core', '@babel/preset-env', '@babel/preset-typescript', 'transform-farm'];
 const rename = (to) =>
@@ -146,3 +146,32 @@ test("each package of a monorepo gets plain Babel's config, also through a linke
   }
   assert.deepEqual(outputs, ['before;', 'top;', 'one;', 'one;', 'before;', 'before', 'before;']);
 });
+
+for (const [what, files, message] of [
+  ['a .babelrc that does not parse', { 'bad/.babelrc': '{' }, /Error while parsing config/],
+  ['a package.json that does not parse', { 'bad/package.json': '{' }, /Error while parsing JSON/],
+  [
+    'a plugin that rejects as it starts',
+    {
+      'bad/.babelrc': '{ plugins: ["../late.cjs"] }',
+      'late.cjs': 'module.exports = async () => { await null; throw new Error("no good"); };',
+    },
+    /no good/,
+  ],
+]) {
+  test(`${what} fails each of its files with that error, and no others`, async (t) => {
+    for (const runtime of RUNTIMES) {
+      const config = `module.exports = { plugins: [${rename('after')}] };`;
+      const p = farmProject(t, { ...files, 'babel.config.cjs': config }, { link });
+      const farm = p.farm({ transformer: 'babel', runtime });
+      for (const name of ['a.js', 'b.js', 'deep/c.js']) {
+        await assert.rejects(farm.transform({ filename: `bad/${name}`, source: 'before' }), message);
+        assert.equal((await farm.transform({ filename: `good/${name}`, source: 'before' })).code, 'after;');
+      }
+      p.write({ 'babel.config.cjs': config.replaceAll('after', 'edited') });
+      farm.invalidate();
+      assert.equal((await farm.transform({ filename: 'good/b.js', source: 'before' })).code, 'edited;');
+      await farm.end();
+    }
+  });
+}
