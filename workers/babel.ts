@@ -57,8 +57,10 @@ export async function loadBabel(recorder: Recorder): Promise<Transformer> {
     let search = searches.get(key);
     if (search === undefined) {
       const found = await babel.loadPartialConfigAsync(options).catch((error) => {
+        // The published types lack it.
+        const named = withConfigName(error, () => Reflect.get(babel, 'loadPartialConfigSync')(options));
         if (isBadConfigFile(error)) unlock();
-        throw error;
+        throw named;
       });
       if (found === null) return {};
       // A config file that is named is followed to its real path, and the names in it would lead elsewhere from there.
@@ -104,6 +106,17 @@ export async function loadBabel(recorder: Recorder): Promise<Transformer> {
 function isBadConfigFile(error: unknown): boolean {
   if (!(error instanceof Error)) return false;
   return 'syscall' in error || (error.constructor.name === 'ConfigError' && codeOf(error) === undefined);
+}
+
+/** Babel names a faulty config file only in the stack, and leaves that empty unless it was called synchronously. */
+function withConfigName(error: unknown, loadSync: () => unknown): unknown {
+  if (!(error instanceof Error) || /^ +at /m.test(String(error.stack))) return error;
+  try {
+    loadSync();
+  } catch (again) {
+    if (messageOf(again) === error.message) return again;
+  }
+  return error;
 }
 
 /** Plugins may leave anything in the metadata, and that must not fail a file that plain Babel compiles. */

@@ -107,6 +107,14 @@ test("errors of the parser and of plugins have esbuild's own kind of location", 
   );
 });
 
+test('the error from a Babel config that does not parse names it', async (t) => {
+  for (const name of ['.babelrc', '.babelrc.cjs']) {
+    const app = setUp(t, { ...PLAIN, [name]: '{' });
+    const { errors } = await app.build().then(assert.fail, (failure) => failure);
+    assert.ok(errors[0].notes[0].text.includes(app.at(name)), name);
+  }
+});
+
 test('a rebuild sees an edit at once', async (t) => {
   const app = setUp(t, PLAIN);
   const context = await esbuild.context(app.settings([transformFarm()], { write: false }));

@@ -40,6 +40,21 @@ for (const [what, files, link, cause] of [
   });
 }
 
+for (const [name, content] of [
+  ['.babelrc', '{ "presets":'],
+  ['babel.config.json', '{ "preset": [] }'],
+  ['babel.config.js', 'module.exports = {'],
+  ['babel.config.cjs', 'module.exports = { presets: [nope] };'],
+]) {
+  test(`the error from a broken ${name} names it`, async (t) => {
+    const app = cliProject(t, { ...many(3), [name]: content });
+    const { status, stderr } = await app.build('src -d dist --workers 1');
+    assert.equal(status, 1);
+    assert.equal(stderr.split(app.at(name)).length, 2, stderr);
+    assert.doesNotMatch(stderr, /node_modules|node:internal/);
+  });
+}
+
 test('a file that crashes or hangs its worker fails alone', async (t) => {
   const plugin = `if (filename.endsWith('f1.js')) process.exit(3); while (filename.endsWith('f2.js'));`;
   const app = cliProject(t, { ...many(4), 'babel.config.js': configWith(plugin) });

@@ -17,8 +17,12 @@ export interface Warning {
 /** An error without its file's name, and every file that it struck. */
 interface Cause extends Omit<Failure, 'file'> {
   files: string[];
-  stack: string;
+  frames: string[];
 }
+
+/** A line of a stack. For a syntax error in a module, Node gives the place above the message, and in no frame. */
+const FRAME = /^ +at .*|^(\/|\w:\\).*:\d+$/gm;
+const FOREIGN_FRAME = /[/\\]node_modules[/\\]|[ (]node:|<anonymous>\)?$/;
 
 /** What went wrong in a build. A broken config fails every file alike, so each cause is kept and printed once. */
 export class Problems {
@@ -67,10 +71,11 @@ export class Problems {
   /** In the order of the files' names, whichever worker was first. */
   printFailures({ stacks }: { stacks: boolean }): void {
     const causes = [...this.#causes.values()].map((cause) => ({ ...cause, files: cause.files.toSorted() }));
-    for (const { files, message, loc, stack } of causes.sort((a, b) => compare(a.files[0], b.files[0]))) {
+    for (const { files, message, loc, frames } of causes.sort((a, b) => compare(a.files[0], b.files[0]))) {
       const [first, ...others] = files;
       const lines = [`error: ${first}${loc ? `:${loc.line}:${loc.column + 1}` : ''}: ${message}`];
-      if (stacks && stack) lines.push(stack);
+      // The fault may lie in the project's config or plugin, which only the stack names.
+      lines.push(...(stacks ? frames : frames.slice(0, loc ? 0 : 1).filter((frame) => !FOREIGN_FRAME.test(frame))));
       if (others.length > 0) lines.push('The same error in:', others.map((file) => `  ${file}`).join('\n'));
       this.#terminal.printError(`${lines.join('\n')}\n`);
     }
@@ -79,13 +84,13 @@ export class Problems {
 
 function describe(error: unknown, message: string): Cause {
   const { loc, stack } = Object(error) as { loc?: Failure['loc']; stack?: unknown };
-  const frames = error instanceof FarmError ? null : String(stack).match(/^ +at .*/gm);
+  const frames = error instanceof FarmError ? null : String(stack).match(FRAME);
   return {
     files: [],
     code: codeOf(error) ?? null,
     message,
     loc: typeof loc?.line === 'number' ? { line: loc.line, column: loc.column ?? 0 } : null,
-    stack: frames?.join('\n') ?? '',
+    frames: frames?.map((frame) => (frame.startsWith(' ') ? frame : `    at ${frame}`)) ?? [],
   };
 }
 
