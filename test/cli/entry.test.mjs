@@ -45,6 +45,12 @@ test('--entry reports what it cannot resolve, compile or place, and builds the r
   }
 });
 
+test('a file with several imports that lead nowhere counts as one that failed', async (t) => {
+  const app = cliProject(t, { 'src/a.js': "import './gone'; import './lost';" });
+  const { failed, errors } = await app.report('--entry src/a.js -d dist');
+  assert.deepEqual([failed, errors.length], [1, 2]);
+});
+
 test('a build without --entry does not load the graph', async (t) => {
   const hook = "process.on('exit', () => console.log(Object.keys(require.cache).join()));";
   const app = cliProject(t, { 'src/a.js': '', 'hook.cjs': hook });

@@ -18,7 +18,7 @@ interface Outcome {
 export function printReport({ counts, stats, phases, problems }: Outcome, flags: BuildFlags, terminal: Terminal): void {
   const { hits, misses, workersStarted, slowest } = stats;
   const { failures: errors, warnings } = problems;
-  const failed = errors.length;
+  const failed = new Set(errors.map(({ file }) => file)).size;
   const duration = Object.values(phases).reduce((sum, time) => sum + time);
   problems.printFailures({ stacks: Boolean(flags.verbose) });
 
