@@ -118,6 +118,21 @@ test('watch follows a source that is a link, and a folder that is replaced again
   await sees('out/link.js', 'behind');
 });
 
+test('the build after the output folder is deleted writes all of it again', limit, async (t) => {
+  const app = cliProject(t, { 'src/a.js': 'a;', 'src/b.js': 'b;' });
+  const { until, sees } = watch(app, 'src -d out');
+  await until();
+  // Files as new as these are checked once more, which would hide a lost output.
+  for (const text of ['one', 'two']) {
+    app.write({ 'src/a.js': `${text};` });
+    await sees('out/a.js', text);
+  }
+  fs.renameSync(app.at('out'), app.at('old'));
+  app.write({ 'src/a.js': 'edited;' });
+  await sees('out/a.js', 'edited');
+  assert.deepEqual(app.list('out'), ['a.js', 'b.js']);
+});
+
 test('--poll watches too', limit, async (t) => {
   const app = cliProject(t, { 'src/a.js': 'a;' });
   const { until, sees } = watch(app, 'src -d out --poll 20');

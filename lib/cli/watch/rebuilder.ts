@@ -128,6 +128,7 @@ export class Rebuilder {
     const doubted = this.#doubted;
     this.#doubted = new Set();
     phases.enter('scan');
+    if (!statOf(flags.outDir)) this.#mustBuildAll = true;
     createOutDir(flags.outDir);
     const start = Date.now();
     const inputs = this.#inputs.find();
