@@ -1,9 +1,9 @@
 import { InvalidArgumentError } from 'commander';
 import { suggest } from '../options.js';
 
-/** Commander takes the next word whatever it is, so a forgotten value would make a folder called `--quiet`. */
+/** Commander takes the next word whatever it is, so a forgotten value would make a folder called `--quiet` or `-w`. */
 export function text(value: string): string {
-  if (value === '' || value.startsWith('--')) throw new InvalidArgumentError('It needs a value.');
+  if (/^(--|-[a-z]$|$)/i.test(value)) throw new InvalidArgumentError('It needs a value.');
   return value;
 }
 

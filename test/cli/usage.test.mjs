@@ -15,6 +15,7 @@ test('wrong usage exits with 2, names the mistake and writes nothing', async (t)
     ['build src', /--out-dir/],
     ['build -d dist', /missing required argument/],
     ['build src -d --quiet', /--out-dir.*needs a value/],
+    ['build src -d -s', /--out-dir.*needs a value/],
     ['build scr -d dist', /"scr" does not exist/],
     ['build src -d package.json', /cannot be used as a folder/],
     ['build src -d dist -s inlin', /Did you mean "inline"/],
