@@ -1,12 +1,13 @@
 import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join, resolve, sep } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { serialize } from 'node:v8';
 import type * as Babel from '@babel/core';
 import { codeOf, FarmError, messageOf } from '../lib/errors.js';
 import { canonical } from '../lib/hash/canonical.js';
 import type { Output } from '../lib/inputs/exchange.js';
+import { forgetLockedBabel } from './babel-locks.js';
 import { loadModule } from './load.js';
 import type { Recorder } from './recorder/recorder.js';
 import { unrecorded } from './recorder/scope.js';
@@ -14,8 +15,6 @@ import type { Transformer } from './session.js';
 
 /** What Babel looks for afresh, for every source that it could concern. A plugin may look once, and remember. */
 const LOOKUP = /[/\\](\.babelrc(\.\w+)?|\.babelignore|babel\.config\.\w+|package\.json)$|\.map$/;
-/** How Babel marks the error of a plugin or a preset that could not start. Its own are synchronous, and hold no lock. */
-const FAILED_PLUGIN = /^\[BABEL\] .*\(While processing: "(?!.*@babel[/\\]+(plugin|preset)-)/s;
 const MAX_INTERNED = 256;
 /** Besides a source's folder, these decide which config files Babel finds for it. */
 const SEARCH_OPTIONS = ['cwd', 'root', 'rootMode', 'configFile', 'babelrc', 'babelrcRoots', 'envName', 'caller'];
@@ -41,13 +40,9 @@ export async function loadBabel(recorder: Recorder): Promise<Transformer> {
     return interned.get(key);
   };
 
-  // Babel 7 locks a config file or a plugin while it loads one asynchronously. After a failure it keeps the lock, and
-  // the next source would wait for ever. The locks are in its own modules, so a fresh copy of those has none.
-  const unlock = (): void => {
-    if (!babel.version.startsWith('7.')) return;
-    const load = createRequire(entry);
-    for (const file of Object.keys(load.cache)) if (file.startsWith(dirname(entry) + sep)) delete load.cache[file];
-    babel = load(entry);
+  const fail = (error: unknown): never => {
+    if (forgetLockedBabel(entry, babel.version, error)) babel = createRequire(entry)(entry);
+    throw error;
   };
 
   // Babel searches the disk for config files anew for each source. This searches once for each folder, and gives
@@ -58,9 +53,7 @@ export async function loadBabel(recorder: Recorder): Promise<Transformer> {
     if (search === undefined) {
       const found = await babel.loadPartialConfigAsync(options).catch((error) => {
         // The published types lack it.
-        const named = withConfigName(error, () => Reflect.get(babel, 'loadPartialConfigSync')(options));
-        if (isBadConfigFile(error)) unlock();
-        throw named;
+        return fail(withConfigName(error, () => Reflect.get(babel, 'loadPartialConfigSync')(options)));
       });
       if (found === null) return {};
       // A config file that is named is followed to its real path, and the names in it would lead elsewhere from there.
@@ -88,10 +81,7 @@ export async function loadBabel(recorder: Recorder): Promise<Transformer> {
       // The cache is a weak map that soon sits in the old generation, where it keeps each dead tree until a full
       // collection. A new one for each file lets trees die young.
       (babel.traverse as { cache?: { clear(): void } }).cache?.clear();
-      const result = await babel.transformAsync(source as string, babelOptions).catch((error) => {
-        if (FAILED_PLUGIN.test(messageOf(error))) unlock();
-        throw error;
-      });
+      const result = await babel.transformAsync(source as string, babelOptions).catch(fail);
       if (result === null) return { code: source, map: null, metadata: {}, ignored: true };
       // Plugins declare these for what they learn out of the recorder's sight.
       const { externalDependencies = [] } = result as { externalDependencies?: Iterable<string> };
@@ -100,12 +90,6 @@ export async function loadBabel(recorder: Recorder): Promise<Transformer> {
       return { code: result.code ?? '', map: result.map ?? null, metadata, ignored: false };
     },
   };
-}
-
-/** Whether a config file could not be read or parsed, as against naming an option or a package that does not exist. */
-function isBadConfigFile(error: unknown): boolean {
-  if (!(error instanceof Error)) return false;
-  return 'syscall' in error || (error.constructor.name === 'ConfigError' && codeOf(error) === undefined);
 }
 
 /** Babel names a faulty config file only in the stack, and leaves that empty unless it was called synchronously. */

@@ -169,6 +169,16 @@ test('an inline plugin builds in process, with one warning', async (t) => {
   assert.match(warnings[0].text, /options\.plugins\[0\] cannot be sent to a worker.*babel\.config\.js/);
 });
 
+test('in this process too, a Babel config that does not parse fails every file', { timeout: 60_000 }, async (t) => {
+  const entryPoints = ['src/a.js', 'src/b.js', 'src/c.js'];
+  const app = setUp(t, { ...PLAIN, ...Object.fromEntries(entryPoints.map((name) => [name, ''])), '.babelrc': '{' });
+  const build = () => app.build({ plugins: [() => ({})] }, { entryPoints, outfile: undefined, outdir: 'dist' });
+  const { errors } = await build().then(assert.fail, (failure) => failure);
+  assert.equal(errors.filter(({ text }) => /Error while parsing config/.test(text)).length, 3);
+  app.write({ '.babelrc': '{}' });
+  assert.deepEqual((await build()).errors, []);
+});
+
 test('Babel 8 builds', needsNode24, async (t) => {
   const app = setUp(t, {}, true);
   await app.build();

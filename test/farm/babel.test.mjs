@@ -175,3 +175,14 @@ for (const [what, files, message] of [
     }
   });
 }
+
+test('a .babelrc that breaks after it was used fails each of its files, until it is mended', async (t) => {
+  const p = farmProject(t, { '.babelrc': '{}' }, { link });
+  const farm = p.farm({ transformer: 'babel' });
+  const transform = (filename) => farm.transform({ filename, source: 'a' });
+  await transform('a.js');
+  p.write({ '.babelrc': '{' });
+  for (const name of ['b.js', 'c.js', 'd.js']) await assert.rejects(transform(name), /Error while parsing config/);
+  p.write({ '.babelrc': '{ }' });
+  assert.equal((await transform('b.js')).code, 'a;');
+});
