@@ -221,6 +221,7 @@ test('wrong options and arguments are named', async (t) => {
     [() => createResolver(map, { sourceExt: ['js'] }), /Did you mean "sourceExts"/],
     [() => createResolver(map, { conditionsByPlatform: { web: 'browser' } }), /"conditionsByPlatform" must be/],
     [() => createResolver(map, { alias: new Map() }), /"alias" must be a plain object/],
+    [() => createResolver(map, { alias: { '~/*': './lib/*' } }), /The alias "~\/\*" has a "\*"/],
     [() => resolve(undefined, 'b.js'), /"specifier" must be a string/],
     [() => resolve('./a'), /"fromFile" must be a path/],
     [() => resolve('./a', 'b.js', 'ios'), /must be an object/],

@@ -1,6 +1,6 @@
 import { isBuiltin } from 'node:module';
 import path from 'node:path';
-import { FarmError } from '../../errors.js';
+import { FarmError, InvalidOptionError } from '../../errors.js';
 import * as is from '../../options.js';
 import type { ResolveRequest, ResolverOptions } from './types.js';
 
@@ -91,6 +91,11 @@ function sharedSettings(root: string, options: ResolverOptions) {
     name.replace(/(?<=.)\/$/, ''),
     target && /^\.\.?([\\/]|$)/.test(target) ? path.resolve(root, target) : target,
   ]);
+  const [pattern] = alias.find(([name]) => name.includes('*')) ?? [];
+  if (pattern !== undefined) {
+    const advice = 'An alias matches the start of a name too, so write "@" and "./src" for "@/*" and "./src/*".';
+    throw new InvalidOptionError('alias', `The alias "${pattern}" has a "*", which matches nothing. ${advice}`);
+  }
   const names = new Set(builtins);
   const warned = new Set<string>();
   return {
