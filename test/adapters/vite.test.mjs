@@ -188,17 +188,18 @@ test('Vitest passes, passes again without Babel, and fails after a plugin edit',
   assert.match(stderr, /mood, other.*greet\.test\.js:5/s);
 });
 
-for (const [change, file, text] of [
+for (const [change, file, text, before] of [
   ['a plugin edit', 'stamp.cjs', stampPlugin(`'first'`)],
   ['a new .babelrc', 'src/.babelrc', '{ "plugins": ["../late.cjs"] }'],
+  ['a typo in a config is mended', 'src/.babelrc', '{ "plugins": ["../late.cjs"] }', { 'src/.babelrc': '{ "a" 1 }' }],
+  ['a plugin that threw is mended', 'stamp.cjs', stampPlugin(`'first'`), { 'stamp.cjs': stampPlugin('missing') }],
 ]) {
-  test(`Vitest in watch mode runs a test again after ${change}`, WAITS, (t) => runsAgain(t, file, text));
+  test(`Vitest in watch mode runs a test again after ${change}`, WAITS, (t) => runsAgain(t, file, text, before));
 }
 
-async function runsAgain(t, file, text) {
-  const app = example(t, 'vite', { 'stamp.cjs': stampPlugin(`'other'`), 'late.cjs': replacing('other', 'first') }, [
-    'vitest',
-  ]);
+async function runsAgain(t, file, text, before) {
+  const files = { 'stamp.cjs': stampPlugin(`'other'`), 'late.cjs': replacing('other', 'first'), ...before };
+  const app = example(t, 'vite', files, ['vitest']);
   // In a process of its own, since Vitest sets the exit code for each run that fails or is cut short.
   const program = `import { writeFileSync } from 'node:fs';
 import { createVitest } from 'vitest/node';

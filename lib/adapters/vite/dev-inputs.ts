@@ -11,12 +11,16 @@ import { isWithin } from '../../paths.js';
 export class DevInputs {
   readonly #server: ViteDevServer;
   readonly #paths = new Map<string, { isFile: boolean; ids: Set<string> }>();
+  /** Modules whose last transform failed, so that Vite took none of their imports. */
+  readonly #failed = new Set<string | null>();
 
   constructor(server: ViteDevServer) {
     this.#server = server;
   }
 
-  add(context: PluginContext, id: string, paths: string[]): void {
+  add(context: PluginContext, id: string, paths: string[], failed: boolean): void {
+    if (failed) this.#failed.add(id);
+    else this.#failed.delete(id);
     for (const path of paths) {
       let known = this.#paths.get(path);
       if (known === undefined) {
@@ -34,17 +38,19 @@ export class DevInputs {
   /** Drops what the server holds of the modules that this change affects. */
   invalidate(file: string, event: string, isVitest: boolean): void {
     const known = this.#paths.get(resolve(file));
-    const isImported = known?.isFile;
+    const isImported = known?.isFile || event === 'update';
     if (known) known.isFile = event !== 'delete';
     const files = new Set<string>();
     for (const environment of Object.values(this.#server.environments)) {
       for (const module of this.affected(environment, file, event)) {
         environment.moduleGraph.invalidateModule(module);
-        if (module.file) files.add(module.file);
+        const hasFailed = this.#failed.delete(module.id);
+        if (module.file && (hasFailed || !isImported)) files.add(module.file);
       }
     }
-    // No import leads Vitest from a new file or a listing to the tests, so it is told that the modules changed.
-    if (isImported || event === 'update' || !isVitest) return;
+    // No import leads Vitest to the tests from a new file, a listing or a failed module's input, so it is told that
+    // the modules changed.
+    if (!isVitest) return;
     for (const changed of files) this.#server.watcher.emit('change', changed);
   }
 

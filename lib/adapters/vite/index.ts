@@ -21,7 +21,7 @@ function babel(options: babel.Options = {}): Plugin {
     folders: () => folders,
     watch(context, id, paths, failed) {
       if (isServing(context)) {
-        dev?.add(context, id, paths);
+        dev?.add(context, id, paths, failed);
         return [];
       }
       const added = watchInBuild(context, id, paths, failed);
