@@ -19,6 +19,9 @@ import { isEsm, noteModule } from './recorder/modules.js';
 import { Recorder } from './recorder/recorder.js';
 import { recording } from './recorder/scope.js';
 
+/** Node names no file for an ES module that does not parse, so the error would read as the source's own. */
+const UNPLACED_SYNTAX_ERROR = /^SyntaxError: .*\n +at .*node:internal\/modules\/esm\//;
+
 type Job = { filename: string; source: string | Buffer; options: Record<string, unknown> };
 
 export interface Transformer {
@@ -78,7 +81,12 @@ export class Session {
     const file = findTransformer(name, root);
     noteModule(this.#recorder, file);
     // Node loads an ES module once for each URL, and inline an earlier farm may have loaded this one.
-    const module = await (this.#inline && isEsm(file) ? import(`${pathToFileURL(file)}?${id}`) : loadModule(file));
+    const loading = this.#inline && isEsm(file) ? import(`${pathToFileURL(file)}?${id}`) : loadModule(file);
+    const module = await loading.catch((error) => {
+      if (!UNPLACED_SYNTAX_ERROR.test(String(error?.stack))) throw error;
+      const message = `The transformer ${file}, or a module that it imports, has a syntax error: ${error.message}`;
+      throw new SyntaxError(message, { cause: error });
+    });
     const transform = findExport(module, 'transform');
     if (transform === undefined) {
       throw new FarmError(

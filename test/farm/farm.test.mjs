@@ -171,6 +171,18 @@ test('a transformer that is missing, broken or returns nothing says so, and work
   assert.equal((await attempt(upper)).code, 'A');
 });
 
+test('a syntax error in an ES module is laid to the transformer, not to the source', async (t) => {
+  const p = farmProject(t, { 'broken.mjs': 'export function transform({', 'outer.mjs': `import './broken.mjs';` });
+  for (const name of ['broken.mjs', 'outer.mjs']) {
+    await assert.rejects(p.farm({ transformer: p.at(name) }).transform(job('a')), (error) => {
+      assert.ok(error instanceof SyntaxError);
+      assert.match(error.stack, /(broken|outer)\.mjs/);
+      assert.match(error.message, /Unexpected end of input/);
+      return true;
+    });
+  }
+});
+
 test('warnings are replayed on a hit, and noCache keeps a result out', async (t) => {
   const p = farmProject(t, {
     'transformer.cjs': transformer(
