@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import type * as Babel from '@babel/core';
 import { forgetLockedBabel } from '../../workers/babel-locks.js';
 import { decodeSource } from '../../workers/decode.js';
@@ -6,6 +7,13 @@ import type { Job, Result, SourceMap } from '../farm/types.js';
 import { addWatchFiles } from '../farm/watch-files.js';
 import { findPeer } from '../peers.js';
 import { runAsync, type Steps, wait } from '../steps.js';
+
+const EXTENSIONS = ['js', 'cjs', 'mjs', 'json', 'ts', 'cts', 'mts'];
+const CONFIGS = [
+  'package.json',
+  '.babelrc',
+  ...EXTENSIONS.flatMap((ext) => [`.babelrc.${ext}`, `babel.config.${ext}`]),
+];
 
 let lastJob: Promise<unknown> = Promise.resolve();
 
@@ -39,13 +47,14 @@ function* transform(babel: typeof Babel, job: Job, root: string, canWait: boolea
   const given: Babel.TransformOptions = { cwd: root, ...options, filename };
   // The published types lack it.
   const loadPartialConfigSync: typeof babel.loadPartialConfig = Reflect.get(babel, 'loadPartialConfigSync');
-  const config = yield* wait(canWait ? babel.loadPartialConfigAsync(given) : loadPartialConfigSync(given));
-  const configFiles = [...((config as { files?: Iterable<string> } | null)?.files ?? [])];
+  let configFiles: string[] | undefined;
   let result: Babel.BabelFileResult | null;
   try {
+    const config = yield* wait(canWait ? babel.loadPartialConfigAsync(given) : loadPartialConfigSync(given));
+    configFiles = [...((config as { files?: Iterable<string> } | null)?.files ?? [])];
     result = config && (yield* wait((canWait ? babel.transformAsync : babel.transformSync)(text, config.options)));
   } catch (error) {
-    throw error instanceof Error ? addWatchFiles(error, () => configFiles, false) : error;
+    throw error instanceof Error ? addWatchFiles(error, () => configFiles ?? configsAbove(filename), false) : error;
   }
   const { externalDependencies = [] } = (result ?? {}) as { externalDependencies?: Iterable<string> };
   return {
@@ -56,4 +65,11 @@ function* transform(babel: typeof Babel, job: Job, root: string, canWait: boolea
     cached: false,
     ignored: !result,
   };
+}
+
+/** Babel lists no files when a config fails to load, and the host must watch the one that is to be mended. */
+function configsAbove(path: string): string[] {
+  const folder = dirname(path);
+  if (folder === path) return [];
+  return [...CONFIGS.map((name) => join(folder, name)).filter(existsSync), ...configsAbove(folder)];
 }

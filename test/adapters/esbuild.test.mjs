@@ -175,6 +175,7 @@ test('in this process too, a Babel config that does not parse fails every file',
   const build = () => app.build({ plugins: [() => ({})] }, { entryPoints, outfile: undefined, outdir: 'dist' });
   const { errors } = await build().then(assert.fail, (failure) => failure);
   assert.equal(errors.filter(({ text }) => /Error while parsing config/.test(text)).length, 3);
+  assert.ok(errors[0].detail.watchFiles.includes(app.at('.babelrc')));
   app.write({ '.babelrc': '{}' });
   assert.deepEqual((await build()).errors, []);
 });
