@@ -130,3 +130,8 @@ export function codeOf(error: unknown): string | undefined {
 export function messageOf(error: unknown): string {
   return String((error as Error | null | undefined)?.message ?? error);
 }
+
+/** The lines of a stack that name a place. For a syntax error in a module, Node gives one above the message. */
+export function placesOf(error: unknown): string[] {
+  return String((error as Error | null | undefined)?.stack).match(/^ +at .+$|^(\/|\w:\\).*:\d+$/gm) ?? [];
+}

@@ -5,6 +5,7 @@ import { forgetLockedBabel } from '../../workers/babel-locks.js';
 import { decodeSource } from '../../workers/decode.js';
 import type { Job, Result, SourceMap } from '../farm/types.js';
 import { addWatchFiles } from '../farm/watch-files.js';
+import { foldersFrom } from '../paths.js';
 import { findPeer } from '../peers.js';
 import { runAsync, type Steps, wait } from '../steps.js';
 
@@ -69,7 +70,5 @@ function* transform(babel: typeof Babel, job: Job, root: string, canWait: boolea
 
 /** Babel lists no files when a config fails to load, and the host must watch the one that is to be mended. */
 function configsAbove(path: string): string[] {
-  const folder = dirname(path);
-  if (folder === path) return [];
-  return [...CONFIGS.map((name) => join(folder, name)).filter(existsSync), ...configsAbove(folder)];
+  return foldersFrom(dirname(path)).flatMap((folder) => CONFIGS.map((name) => join(folder, name)).filter(existsSync));
 }

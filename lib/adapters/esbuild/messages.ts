@@ -2,12 +2,11 @@ import { readFileSync } from 'node:fs';
 import { inspect, stripVTControlCharacters } from 'node:util';
 import type { Location, PartialMessage } from 'esbuild';
 import { decodeSource } from '../../../workers/decode.js';
+import { placesOf } from '../../errors.js';
 
 /** The marked line of a Babel code frame, and the caret under it. */
 const FRAME_MARK = /^> *(\d+) \|.*\n *\| ([ \t]*)\^/m;
 const FRAME_START = /\n+[> ] *\d+ \|/;
-/** For a syntax error in a module, Node gives the place above the message, and in no frame. */
-const STACK_PLACE = /^ +at .+$|^(\/|\w:\\).*:\d+$/gm;
 const STACK_FRAMES = 3;
 
 /** What a transformer threw, as one of esbuild's own errors. Given no line, esbuild points at the file's import. */
@@ -21,7 +20,7 @@ export function messageOf(error: unknown, file: string): PartialMessage {
   const line = position && lineAt(file, position.line, position.column);
   if (!line) {
     // Only the stack says which plugin failed, or which config file is broken.
-    const frames = error.stack?.match(STACK_PLACE)?.slice(0, STACK_FRAMES) ?? [];
+    const frames = placesOf(error).slice(0, STACK_FRAMES);
     return { text: `${file}: ${text}`, notes: frames.map((frame) => ({ text: frame.trim() })), detail: error };
   }
   // esbuild draws its own frame. What Babel says after the frame is advice.

@@ -1,4 +1,4 @@
-import { codeOf, FarmError, messageOf } from '../../errors.js';
+import { codeOf, FarmError, messageOf, placesOf } from '../../errors.js';
 import { shown, type Terminal } from '../terminal.js';
 
 export interface Failure {
@@ -20,8 +20,6 @@ interface Cause extends Omit<Failure, 'file'> {
   frames: string[];
 }
 
-/** A line of a stack. For a syntax error in a module, Node gives the place above the message, and in no frame. */
-const FRAME = /^ +at .*|^(\/|\w:\\).*:\d+$/gm;
 const FOREIGN_FRAME = /[/\\]node_modules[/\\]|[ (]node:|<anonymous>\)?$/;
 
 /** What went wrong in a build. A broken config fails every file alike, so each cause is kept and printed once. */
@@ -83,14 +81,14 @@ export class Problems {
 }
 
 function describe(error: unknown, message: string): Cause {
-  const { loc, stack } = Object(error) as { loc?: Failure['loc']; stack?: unknown };
-  const frames = error instanceof FarmError ? null : String(stack).match(FRAME);
+  const { loc } = Object(error) as { loc?: Failure['loc'] };
+  const frames = error instanceof FarmError ? [] : placesOf(error);
   return {
     files: [],
     code: codeOf(error) ?? null,
     message,
     loc: typeof loc?.line === 'number' ? { line: loc.line, column: loc.column ?? 0 } : null,
-    frames: frames?.map((frame) => (frame.startsWith(' ') ? frame : `    at ${frame}`)) ?? [],
+    frames: frames.map((frame) => (frame.startsWith(' ') ? frame : `    at ${frame}`)),
   };
 }
 

@@ -3,6 +3,7 @@ import path from 'node:path';
 import { InvalidOptionError } from '../../errors.js';
 import type { FileMap } from '../../graph/file-map/types.js';
 import { createFileMap, createResolver, type GraphOptions } from '../../graph/index.js';
+import { foldersFrom } from '../../paths.js';
 import type { BuildFlags } from '../build/command.js';
 import type { Farms } from '../build/farms.js';
 import { statOf } from '../build/identity.js';
@@ -91,10 +92,6 @@ function moduleFoldersAbove(folder: string): string[] {
   return foldersFrom(path.dirname(folder))
     .map((above) => path.join(above, 'node_modules'))
     .filter(isFolder);
-}
-
-function foldersFrom(folder: string): string[] {
-  return folder === path.dirname(folder) ? [folder] : [folder, ...foldersFrom(path.dirname(folder))];
 }
 
 function isFolder(file: string): boolean {
