@@ -209,13 +209,12 @@ export class DiskStore<Value = unknown> implements Store<Value> {
         this.#refreshedAt = performance.now();
         packs.refresh();
       }
-      const { lost } = packs;
       const row = packs.find(id);
       const isLive = row !== undefined && row.used >= Date.now() - this.#limits.maxAge;
       if (isLive) this.#writeBehind.schedule();
       const record = isLive ? packs.read(row) : undefined;
-      // A table that has just gone may have held the entry, or a newer version of it.
-      if (packs.lost !== lost) continue;
+      // A table that has gone may have held the entry, or a newer version of it.
+      if (packs.isBehind) continue;
       if (record) row?.table.markUsed(row, nextTime());
       if (record || mustRefresh || packs.tables.size >= FEW_TABLES) return record;
     }

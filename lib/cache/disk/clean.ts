@@ -137,7 +137,8 @@ function* evict(packs: Packs, limits: Limits, canWait: boolean, thorough: boolea
 function* rewrite(packs: Packs, tables: Table[], rows: Row[], limits: Limits, canWait: boolean): Steps<void> {
   function* entries(): Generator<Entry> {
     for (const row of rows) {
-      const record = packs.read(row);
+      // If another process has just moved the row, its copy may be in one of the tables that are about to go.
+      const record = packs.readAnyCopy(row);
       if (record) yield { id: row.id, record, written: row.written, used: row.used };
     }
   }

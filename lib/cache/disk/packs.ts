@@ -25,8 +25,8 @@ export class Packs {
   readonly tables: Map<string, Table> = new Map();
   /** How many damaged tables and packs were found and removed. */
   discarded = 0;
-  /** How many tables turned out to be gone. Their entries have probably moved to one that is yet to be listed. */
-  lost = 0;
+  /** A table has turned out to be gone since the last listing. Its entries have probably moved to an unlisted one. */
+  isBehind = false;
   /** What the last sweep found on disk that no table names, and had to leave. */
   strayBytes = 0;
   sweptAt: number = -Infinity;
@@ -54,8 +54,8 @@ export class Packs {
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
       const names = this.#list();
       if (names === undefined) return false;
+      this.isBehind = false;
       if (names.length === this.tables.size && names.every((name) => this.tables.has(name))) return true;
-      const { lost } = this;
       const listed = new Set(names);
       for (const name of this.tables.keys()) if (!listed.has(name)) this.#forget(name);
       for (const name of names.filter((name) => !this.tables.has(name))) {
@@ -63,7 +63,7 @@ export class Packs {
         if (table) this.tables.set(name, table);
       }
       this.#index.update(this.tables);
-      if (lost === this.lost) return names.length === this.tables.size;
+      if (!this.isBehind) return names.length === this.tables.size;
     }
     return false;
   }
@@ -102,6 +102,15 @@ export class Packs {
     const record = this.#guard(table.name, () => readExactly(this.#descriptor(table, file), offset, length, file));
     if (record === undefined || isIntact(record)) return record;
     this.#report(new DamageError(`an entry in ${file} is damaged`));
+    return undefined;
+  }
+
+  /** The row's record, from a copy in another table if its own table has gone. */
+  readAnyCopy(row: Row): Buffer | undefined {
+    for (let copy: Row | undefined = row; copy?.written === row.written; copy = this.find(row.id)) {
+      const record = this.read(copy);
+      if (record || this.tables.has(copy.table.name)) return record;
+    }
     return undefined;
   }
 
@@ -205,7 +214,7 @@ export class Packs {
       const table = this.tables.get(name);
       if (this.#forget(name)) this.#index.update(this.tables);
       if (!fs.existsSync(file)) {
-        this.lost++;
+        this.isBehind = true;
         return undefined;
       }
       this.discarded++;
