@@ -1,3 +1,4 @@
+import { messageOf } from '../errors.js';
 import { requirePeer } from '../peers.js';
 import type { Engine, EngineWorkers } from './engine.js';
 import { foreignSettings, settling } from './foreign.js';
@@ -21,6 +22,7 @@ export const engine: Engine = {
     });
     const watched = new WeakSet<object>();
     let lastError: unknown;
+    let isEnding = false;
     const watch = (): void => {
       // It does not notice a thread that calls process.exit(), and would leave that thread's job waiting for ever.
       for (const worker of pool.threads.filter((each) => runtime === 'thread' && !watched.has(each))) {
@@ -36,13 +38,18 @@ export const engine: Engine = {
       lastError = error;
       watch();
     });
-    const run: EngineWorkers['run'] = (request, { signal }) => {
-      const answer = pool.run(request, signal ? { signal } : {});
+    const run: EngineWorkers['run'] = (request, job) => {
+      const answer = pool.run(request, job.signal ? { signal: job.signal } : {});
       watch();
-      return answer.finally(watch).catch((error) => Promise.reject(isCancelled(error) ? lastError : error));
+      return answer.finally(watch).catch((error) => {
+        // If an aborted job still answers, it gives the next one to the worker that it is stopping.
+        if (!isEnding && messageOf(error) === 'Terminating worker thread') return run(request, job);
+        throw isCancelled(error) ? lastError : error;
+      });
     };
     // Its own teardown option waits for ever on a worker that has died. Idle workers take one of these calls each.
     const end = async ({ force }: { force: boolean }): Promise<void> => {
+      isEnding = true;
       try {
         if (!force) await Promise.all(pool.threads.map(() => pool.run(undefined, { name: 'teardown' })));
       } catch (error) {

@@ -54,3 +54,18 @@ test('jest-worker recycles a worker without failing the next job, also with no r
   });
   assert.deepEqual(await outcomes(farm, ['first', 'second']), ['first', 'second']);
 });
+
+test('tinypool runs the job that waits behind one that is aborted just as it answers', async (t) => {
+  const p = farmProject(t, FILES);
+  const farm = p.farm({ engine: 'tinypool', runtime: 'thread', cache: false });
+  await farm.transform(job('warm'));
+  const controller = new AbortController();
+  const aborted = Promise.allSettled([farm.transform(job('a'), { signal: controller.signal })]);
+  const next = farm.transform(job('b'));
+  await null;
+  // The answer must be sent but unread, so no event can tell of it. A slower worker makes this an ordinary abort.
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
+  controller.abort();
+  await aborted;
+  assert.equal((await next).code, 'b');
+});
