@@ -80,8 +80,8 @@ test("conditions are taken in the package's order, from the kind, the options an
   const p = await mapped(t, inP(...names), { [MANIFEST]: { exports } });
   const ask = p.resolver();
   assert.deepEqual(
-    [{}, { kind: 'import' }, WEB, IOS].map((request) => ask('p', request)),
-    inP('node', 'import', 'browser', 'react-native'),
+    [{}, { kind: 'import' }, WEB, { platform: 'browser' }, IOS].map((request) => ask('p', request)),
+    inP('node', 'import', 'browser', 'browser', 'react-native'),
   );
   const own = p.resolver({ conditionsByPlatform: { tv: ['browser'] } });
   assert.deepEqual(

@@ -12,7 +12,7 @@ export interface ResolveFlags {
 /** For `graph` and `build --entry`. */
 export function resolveOptions(): Option[] {
   return [
-    new Option('--platform <name>', 'node, web, or a native one such as ios (default: node)').argParser(text),
+    new Option('--platform <name>', 'node, web, browser, or a native one such as ios (default: node)').argParser(text),
     new Option('--conditions <list>', "the conditions for exports and imports (default: the platform's)").argParser(
       list(),
     ),

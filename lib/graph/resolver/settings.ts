@@ -36,6 +36,8 @@ const ASSET_EXTS = [
   ...['eot', 'otf', 'ttf', 'woff', 'woff2', 'pdf'],
 ];
 const COMPILED_FROM = { '.js': ['.ts', '.tsx'], '.jsx': ['.tsx'], '.mjs': ['.mts'], '.cjs': ['.cts'] };
+/** Metro's name for it, and esbuild's. */
+const WEB_PLATFORMS = ['web', 'browser'];
 const RUNTIMES = {
   node: { mainFields: ['main'], conditions: ['node'] },
   web: { mainFields: ['browser', 'main'], conditions: ['browser'] },
@@ -114,7 +116,7 @@ function sharedSettings(root: string, options: ResolverOptions) {
 }
 
 function requestSettings(options: ResolverOptions, { platform, kind = 'require' }: ResolveRequest) {
-  const runtime = !platform || platform === 'node' ? 'node' : platform === 'web' ? 'web' : 'native';
+  const runtime = !platform || platform === 'node' ? 'node' : WEB_PLATFORMS.includes(platform) ? 'web' : 'native';
   const { mainFields = RUNTIMES[runtime].mainFields, preferNativePlatform = runtime === 'native' } = options;
   const { conditionsByPlatform, conditions = conditionsByPlatform ? [] : RUNTIMES[runtime].conditions } = options;
   const ofPlatform = Object.entries(conditionsByPlatform ?? {}).find(([name]) => name === platform)?.[1] ?? [];
