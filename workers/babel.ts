@@ -8,7 +8,7 @@ import { codeOf, FarmError, messageOf } from '../lib/errors.js';
 import { canonical } from '../lib/hash/canonical.js';
 import type { Output } from '../lib/inputs/exchange.js';
 import { forgetLockedBabel } from './babel-locks.js';
-import { loadModule } from './load.js';
+import { blamingModule, loadModule } from './load.js';
 import type { Recorder } from './recorder/recorder.js';
 import { unrecorded } from './recorder/scope.js';
 import type { Transformer } from './session.js';
@@ -42,7 +42,7 @@ export async function loadBabel(recorder: Recorder): Promise<Transformer> {
 
   const fail = (error: unknown): never => {
     if (forgetLockedBabel(entry, babel.version, error)) babel = createRequire(entry)(entry);
-    throw error;
+    throw blamingModule(error, 'A Babel config, preset or plugin that is an ES module');
   };
 
   // Babel searches the disk for config files anew for each source. This searches once for each folder, and gives

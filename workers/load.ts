@@ -1,5 +1,5 @@
 import { pathToFileURL } from 'node:url';
-import { codeOf } from '../lib/errors.js';
+import { codeOf, messageOf } from '../lib/errors.js';
 
 /** Whatever a module exports: a namespace, `module.exports`, or a bare function. */
 export type LoadedModule = Record<string, unknown>;
@@ -8,6 +8,7 @@ type Export = (...args: unknown[]) => unknown;
 const TYPESCRIPT = /\.[cm]?tsx?$/;
 const LOADER_FLAG = /--(import|loader|experimental-loader)\b/;
 const NEEDS_IMPORT = new Set(['ERR_REQUIRE_ESM', 'ERR_REQUIRE_ASYNC_MODULE']);
+const UNPLACED_SYNTAX_ERROR = /^SyntaxError: .*\n +at .*node:internal\/modules\/esm\//;
 
 /** Loads a CommonJS, ES or TypeScript module. */
 export async function loadModule(file: string): Promise<LoadedModule> {
@@ -25,6 +26,13 @@ export async function loadModule(file: string): Promise<LoadedModule> {
     }
   }
   return import(pathToFileURL(require.resolve(file)).href);
+}
+
+/** Node names no file for an ES module that does not parse, so the error would read as the source's own. */
+export function blamingModule(error: unknown, subject: string): unknown {
+  if (!UNPLACED_SYNTAX_ERROR.test(String((error as Error | undefined)?.stack))) return error;
+  const message = `${subject}, or a module that it imports, has a syntax error: ${messageOf(error)}`;
+  return new SyntaxError(message, { cause: error });
 }
 
 /** The objects that may hold the exports. Compilers and `import` each wrap them in a `default`. */

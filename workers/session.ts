@@ -10,7 +10,7 @@ import { encodeThrown } from '../lib/pool/thrown.js';
 import { loadBabel } from './babel.js';
 import { captureOutput } from './capture.js';
 import { decodeSource } from './decode.js';
-import { findExport, findValue, loadModule } from './load.js';
+import { blamingModule, findExport, findValue, loadModule } from './load.js';
 import { encodeOutput } from './output.js';
 import { installRecorder } from './recorder/index.js';
 import { findHeldFile, isolateModules } from './recorder/inline.js';
@@ -18,9 +18,6 @@ import { mentionsFolder } from './recorder/mentions.js';
 import { isEsm, noteModule } from './recorder/modules.js';
 import { Recorder } from './recorder/recorder.js';
 import { recording } from './recorder/scope.js';
-
-/** Node names no file for an ES module that does not parse, so the error would read as the source's own. */
-const UNPLACED_SYNTAX_ERROR = /^SyntaxError: .*\n +at .*node:internal\/modules\/esm\//;
 
 type Job = { filename: string; source: string | Buffer; options: Record<string, unknown> };
 
@@ -83,9 +80,7 @@ export class Session {
     // Node loads an ES module once for each URL, and inline an earlier farm may have loaded this one.
     const loading = this.#inline && isEsm(file) ? import(`${pathToFileURL(file)}?${id}`) : loadModule(file);
     const module = await loading.catch((error) => {
-      if (!UNPLACED_SYNTAX_ERROR.test(String(error?.stack))) throw error;
-      const message = `The transformer ${file}, or a module that it imports, has a syntax error: ${error.message}`;
-      throw new SyntaxError(message, { cause: error });
+      throw blamingModule(error, `The transformer ${file}`);
     });
     const transform = findExport(module, 'transform');
     if (transform === undefined) {

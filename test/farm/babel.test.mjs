@@ -149,6 +149,7 @@ test("each package of a monorepo gets plain Babel's config, also through a linke
 
 for (const [what, files, message] of [
   ['a .babelrc that does not parse', { 'bad/.babelrc': '{' }, /Error while parsing config/],
+  ['a .babelrc.mjs that does not parse', { 'bad/.babelrc.mjs': '{' }, /A Babel config.* has a syntax error: Unexp/],
   ['a package.json that does not parse', { 'bad/package.json': '{' }, /Error while parsing JSON/],
   [
     'a plugin that rejects as it starts',
