@@ -64,10 +64,10 @@ const DAMAGE = {
 };
 
 for (const [name, damage] of Object.entries(DAMAGE)) {
-  for (const part of ['tables', 'cacache/content-v2']) {
+  for (const part of ['tables', 'loose', 'cacache/content-v2']) {
     test(`a file in ${part} that is ${name} is a miss and one warning, and heals`, async (t) => {
       const d = disk(t);
-      const value = randomBytes(300_000);
+      const value = randomBytes(part === 'loose' ? 1000 : 300_000);
       const first = d.open();
       first.set(key('a'), value);
       await first.flush();

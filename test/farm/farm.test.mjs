@@ -23,7 +23,8 @@ for (const runtime of RUNTIMES) {
 test('the source, the path, the options, the transformer and the salt are each part of the key', async (t) => {
   const p = farmProject(t, { 'transformer.cjs': upper, 'other.cjs': upper });
   const farm = p.farm();
-  const options = [{ a: 1, b: 2 }, { b: 2, a: 1 }, { a: /x/ }, { a: /x/i }, { a: new Map([[1, 2]]) }, { a: new Map() }];
+  const options = [{ a: 1, b: 2 }, { b: 2, a: 1 }, { a: /x/ }, { a: /x/i }, { a: /y/ }];
+  options.push({ a: new Map([[1, 2]]) }, { a: new Map([[1, 3]]) }, { a: new Map() });
   const jobs = [job('a'), job('b'), job('a', 'b.js'), job('\ud800'), job('\ud801'), job('\ufffd')];
   jobs.push(...options.map((set) => ({ ...job('a'), options: set })));
   for (const cached of [false, true]) {

@@ -61,6 +61,19 @@ const CHANGES = {
     { files: { 'babel.config.cts': 'const compact: boolean = true; module.exports = { compact }' } },
     'babel.config.cts changed',
   ],
+  'a module that a TypeScript config requires': [
+    {
+      'babel.config.cts': 'const compact: boolean = require("./flag.cts"); module.exports = { compact }',
+      'flag.cts': 'module.exports = false as boolean',
+    },
+    { files: { 'flag.cts': 'module.exports = true as boolean' } },
+    'flag.cts changed',
+  ],
+  '.browserslistrc': [
+    { ...preset, '.browserslistrc': 'chrome 120' },
+    { files: { '.browserslistrc': 'ie 11' } },
+    '.browserslistrc changed',
+  ],
   'a plugin under a preset': [
     {
       'babel.config.json': '{ "presets": ["mark"] }',

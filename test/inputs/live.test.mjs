@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { test } from 'node:test';
+import { eventually } from '../engines/support.mjs';
 import { farmProject, PAUSE, RUNTIMES, transformer, untilOutput } from '../support/farm.mjs';
 
 const job = (name) => ({ filename: `${name}.js`, source: name });
@@ -134,4 +135,29 @@ test('a transformer that starts a child process is warned about once', async (t)
     ['FARM_UNOBSERVED'],
   );
   assert.match(p.warnings[0].message, /child process.*addDependency/);
+});
+
+test('a live farm sees an edit that keeps the size and mtime of a file whose hash it remembers', async (t) => {
+  const p = farmProject(t, { 'transformer.cjs': remembers, data: 'old' });
+  fs.utimesSync(p.at('data'), 5, 5);
+  await p.build();
+  // Only the hash of a file that is over two seconds old is remembered.
+  await eventually(() => Date.now() - fs.statSync(p.at('data')).ctimeMs > 2100);
+  const farm = p.farm();
+  assert.equal((await farm.transform(job('a'))).cached, true);
+  p.write({ data: 'new' });
+  fs.utimesSync(p.at('data'), 5, 5);
+  farm.invalidate();
+  assert.equal((await farm.transform(job('a'))).code, 'new');
+});
+
+test('a source that changes during its transform is stored under the bytes that were used', async (t) => {
+  const p = farmProject(t, { 'transformer.cjs': transformer(`${PAUSE} return { code: source };`), 'a.js': 'old' });
+  const [farm, file] = [p.farm(), { filename: 'a.js' }];
+  const early = farm.transform(file);
+  await untilOutput(farm.stdout, /paused/);
+  p.write({ 'a.js': 'new', go: '' });
+  assert.equal((await early).code, 'old');
+  await farm.end();
+  assert.equal((await p.build({}, file)).code, 'new');
 });

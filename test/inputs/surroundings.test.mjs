@@ -127,3 +127,8 @@ test('a transformer that opens a connection is warned about once', async (t) => 
   assert.equal(p.warnings.length, 1);
   assert.match(p.warnings[0].message, /opened a connection.*noCache/);
 });
+
+test('a variable that is set, empty or unset gives three results', async (t) => {
+  const p = farmProject(t, { 'transformer.cjs': transformer('return { code: String(process.env.VALUE) };') });
+  for (const VALUE of ['one', '', undefined]) assert.equal((await p.build({ env: { VALUE } })).code, String(VALUE));
+});

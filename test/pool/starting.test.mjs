@@ -205,3 +205,10 @@ test('a bundled program is told to keep the package external', async (t) => {
   const { stdout, stderr } = await dir.node(['out/a/b/c/main.js']);
   assert.match(stdout, /ERR_FARM_BUNDLED .*keep transform-farm external/, stderr);
 });
+
+test('a worker that exits before it has read its start does not take the parent with it', async (t) => {
+  const { pool } = setUp(t, { execArgv: ['--version'], setupArgs: [Buffer.alloc(4e6)] });
+  pool.stdout.resume();
+  await assert.rejects(pool.run('id'), { code: 'ERR_FARM_WORKER_CRASHED', exitCode: 0 });
+  assert.equal(pool.stats().workersStarted, 1);
+});
