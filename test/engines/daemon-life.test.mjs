@@ -103,6 +103,24 @@ describe("a daemon's life", { concurrency: 3 }, () => {
     assert.deepEqual([stdout.split('\n')[1], stderr, startsIn(log)], [`${pid}`, '', 2]);
   });
 
+  test('a client whose daemon comes and goes before it looks starts another without a warning', async (t) => {
+    const p = daemonProject(t);
+    await p.build();
+    const { log } = await p.daemon();
+    await stopDaemons(p.root);
+    fs.rmSync(log);
+    const { stdout, stderr } = await p.node(
+      p.script(`const fs = require('node:fs');
+        const log = ${JSON.stringify(log)};
+        const result = farm.transform(job('a'));
+        while (!fs.existsSync(log)) await new Promise(setImmediate);
+        while (!fs.readFileSync(log, 'utf8').includes('Started'));
+        require('node:child_process').execFileSync(process.execPath, [${JSON.stringify(bin)}, 'daemon', 'stop']);
+        console.log((await result).metadata.parent);`),
+    );
+    assert.deepEqual([stdout, stderr, startsIn(log)], [`${(await p.daemon()).pid}\n`, '', 2]);
+  });
+
   test(
     'a daemon whose socket is removed exits, and an old lock or a stray file stops no other',
     posixOnly,

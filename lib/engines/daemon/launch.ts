@@ -19,17 +19,25 @@ export interface Launch {
   idleTimeout: number | null;
 }
 
+/** Gets one of these when the daemon's process has gone. */
+interface Start {
+  failure?: string;
+  hasLeft?: true;
+}
+
 /** Connects to the daemon. If there is none, one client starts it while the others wait. */
 export async function reach(launch: Launch, signal: AbortSignal): Promise<Socket> {
   const { place } = launch;
   let hasLock = false;
-  let started: { failure?: string } | undefined;
+  let started: Start | undefined;
   try {
     for (let waited = 0; waited < START_TIMEOUT_MS; waited += POLL_MS) {
-      const { failure } = started ?? {};
+      const { failure, hasLeft } = started ?? {};
       const socket = await dial(place);
       if (socket) return socket;
       if (failure) throw new FarmError('ERR_FARM_DAEMON', `it could not start: ${failure}; see ${place.log}`);
+      // It was up, and has left before this client got to look. It took the lock with it.
+      if (hasLeft) [started, hasLock] = [undefined, false];
       // Another try comes between the lock and the start, since the last holder's daemon may be up by then.
       if (hasLock) started ??= start(launch);
       else hasLock = takeLock(place.lock);
@@ -54,10 +62,9 @@ function takeLock(lock: string): boolean {
   }
 }
 
-/** The result gets a `failure` when the process has gone. */
-function start(launch: Launch): { failure?: string } {
+function start(launch: Launch): Start {
   const { spawn } = require('node:child_process') as typeof import('node:child_process');
-  const state: { failure?: string } = {};
+  const state: Start = {};
   // A client's preloads are for workers. Only under Yarn's Plug'n'Play does the daemon need them, to find its modules.
   const env = { ...process.env, ...(!process.versions.pnp && { NODE_OPTIONS: undefined }) };
   let log: number | undefined;
@@ -71,7 +78,10 @@ function start(launch: Launch): { failure?: string } {
       windowsHide: true,
     })
       .on('error', ({ message }) => (state.failure = message))
-      .on('exit', (code, signal) => (state.failure = signal ?? `exit code ${code}`))
+      .on('exit', (code, signal) => {
+        if (code === 0) state.hasLeft = true;
+        else state.failure = signal ?? `exit code ${code}`;
+      })
       .unref();
   } catch (error) {
     state.failure = (error as Error).message;
