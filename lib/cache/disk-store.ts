@@ -1,18 +1,15 @@
-import fs from 'node:fs';
 import { join, resolve } from 'node:path';
-import { codeOf, messageOf } from '../errors.js';
+import { messageOf } from '../errors.js';
 import { xxhash } from '../hash/xxhash.js';
 import * as is from '../options.js';
 import { runAsync, runSync, type Steps } from '../steps.js';
 import type { Limits } from './disk/clean.js';
+import { FOLDER, removeFolders } from './disk/folder.js';
 import { ATTEMPTS, Packs } from './disk/packs.js';
 import { decodeRecord, type Entry, encodeRecord } from './disk/record.js';
 import type { Store } from './store.js';
 import { WriteBehind } from './write-behind.js';
 
-/** All that a store writes is in this one folder, whose name carries the format's version. */
-const FOLDER = 'farm-store-v1';
-const ANY_VERSION = /^farm-store-v\d+$/;
 const DEFAULT_MAX_SIZE = 1024 ** 3;
 const FLUSH_BYTES = 8 * 1024 * 1024;
 /** A caller that never yields gives asynchronous writes no turn. Past this much, they are made on the spot. */
@@ -23,6 +20,7 @@ const FEW_TABLES = 32;
 /** `publish` writes at most this often, and takes at most this share of the time. */
 const PUBLISH_MS = 25;
 const PUBLISH_SHARE = 0.05;
+const TICK_MS = 0.001;
 
 const cleaning = (): typeof import('./disk/clean.js') => require('./disk/clean.js');
 
@@ -64,7 +62,7 @@ let lastTime = 0;
 
 /** Rises with every call, so that the order of writes and uses is kept within a millisecond too. */
 function nextTime(): number {
-  lastTime = Math.max(Date.now(), lastTime + 0.001);
+  lastTime = Math.max(Date.now(), lastTime + TICK_MS);
   return lastTime;
 }
 
@@ -82,7 +80,11 @@ export class DiskStore<Value = unknown> implements Store<Value> {
   readonly #pending = new Map<bigint, Entry>();
   readonly #writeBehind = new WriteBehind(
     () => this.flush(),
-    () => runSync(this.#save(false)),
+    () => {
+      // The exit may have cut a write short, and what that left counts towards the limit.
+      this.#packs.sweptAt = -Infinity;
+      runSync(this.#save(false));
+    },
   );
   #warn: ((message: string) => void) | undefined;
   #pendingBytes = 0;
@@ -122,8 +124,11 @@ export class DiskStore<Value = unknown> implements Store<Value> {
     let record = encodeRecord(key, value, this.#compress);
     // A value that is too large to keep must still hide the one before it.
     if (record.length > this.#limits.maxSize * 0.9) record = encodeRecord(key, null, false);
-    const time = nextTime();
     const id = xxhash(key);
+    this.#catchUp();
+    // Another process's clock may be ahead, if only within a millisecond.
+    const previous = Math.max(this.#findPending(id)?.written ?? 0, this.#packs.find(id)?.written ?? 0);
+    const time = Math.max(nextTime(), previous + TICK_MS);
     this.#pendingBytes += record.length - (this.#pending.get(id)?.record.length ?? 0);
     this.#pending.set(id, { id, record, written: time, used: time });
     unwritten.add(this);
@@ -132,7 +137,7 @@ export class DiskStore<Value = unknown> implements Store<Value> {
     else if (this.#pendingBytes > Math.min(FLUSH_BYTES, this.#limits.maxSize / 8) && !this.#flushQueued) this.flush();
   }
 
-  /** @internal The next read looks for what other processes have written. */
+  /** @internal The next read or write looks for what other processes have written. */
   refresh(): void {
     this.#refreshedAt = -Infinity;
   }
@@ -159,13 +164,7 @@ export class DiskStore<Value = unknown> implements Store<Value> {
     for (const store of unwritten) if (store.dir === this.dir) store.#drop([...store.#pending.values()]);
     return this.#inTurn(async () => {
       this.#packs.close();
-      const names = await fs.promises.readdir(this.dir).catch((error) => {
-        if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return [];
-        throw error;
-      });
-      for (const name of names.filter((name) => ANY_VERSION.test(name))) {
-        await fs.promises.rm(join(this.dir, name), { recursive: true, force: true, maxRetries: 3 });
-      }
+      await removeFolders(this.dir);
       this.#packs.refresh();
     });
   }
@@ -201,14 +200,18 @@ export class DiskStore<Value = unknown> implements Store<Value> {
     return newest;
   }
 
+  /** Lists the tables again if it is time to. True if it did. */
+  #catchUp(must = false): boolean {
+    if (!must && performance.now() - this.#refreshedAt <= REFRESH_MS) return false;
+    this.#refreshedAt = performance.now();
+    this.#packs.refresh();
+    return true;
+  }
+
   #read(id: bigint): Buffer | undefined {
     const packs = this.#packs;
-    let mustRefresh = performance.now() - this.#refreshedAt > REFRESH_MS;
-    for (let attempt = 0; attempt < ATTEMPTS; attempt++, mustRefresh = true) {
-      if (mustRefresh) {
-        this.#refreshedAt = performance.now();
-        packs.refresh();
-      }
+    for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+      const isFresh = this.#catchUp(attempt > 0);
       const row = packs.find(id);
       const isLive = row !== undefined && row.used >= Date.now() - this.#limits.maxAge;
       if (isLive) this.#writeBehind.schedule();
@@ -216,7 +219,7 @@ export class DiskStore<Value = unknown> implements Store<Value> {
       // A table that has gone may have held the entry, or a newer version of it.
       if (packs.isBehind) continue;
       if (record) row?.table.markUsed(row, nextTime());
-      if (record || mustRefresh || packs.tables.size >= FEW_TABLES) return record;
+      if (record || isFresh || packs.tables.size >= FEW_TABLES) return record;
     }
     return undefined;
   }

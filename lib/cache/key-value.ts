@@ -104,6 +104,7 @@ export class KeyValueCache {
   }
 
   #write(key: string, bytes: Buffer | null): Promise<void> {
+    this.#store.refresh();
     this.#store.set(keyOf(key), bytes);
     return this.#store.flush();
   }

@@ -1,9 +1,10 @@
 // Each test fixes an order of events that processes on one folder otherwise meet only by chance.
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { test } from 'node:test';
 import { setImmediate } from 'node:timers/promises';
-import { disk, filesIn, key } from './disk-support.mjs';
+import { disk, filesIn, key, spaceOf, withStore } from './disk-support.mjs';
 
 const copy = (d, from, to) => fs.cpSync(d.at(from), d.at(to), { recursive: true });
 
@@ -63,4 +64,54 @@ test('a value that another process moves during upkeep is not hidden by an older
     assert.equal(store.get(key('name')), 'newer', `after ${turns} turns`);
   }
   assert.deepEqual(d.warnings, []);
+});
+
+test('a write replaces one from a process whose clock is ahead', async (t) => {
+  const d = disk(t);
+  await d.node([
+    '-e',
+    withStore({}, `const now = Date.now(); Date.now = () => now + 600_000; store.set(key('a'), 1);`),
+  ]);
+  assert.equal(d.open().get(key('a')), 1);
+  await write(d, 'cache', 'a', 2);
+  assert.equal(d.open().get(key('a')), 2);
+});
+
+test('a merge makes no copy of an old value, which could outlive the new one', async (t) => {
+  const d = disk(t);
+  await write(d, 'cache', 'name', 'old');
+  await write(d, 'large', 'name', Buffer.alloc(3_000_000));
+  copy(d, 'large', 'cache');
+  for (let name = 0; name < 12; name++) await write(d, 'cache', name, name);
+  removeFilesOf(d, 'large');
+  assert.deepEqual([d.open().get(key('name')), d.open().get(key(0))], [null, 0]);
+});
+
+test("a merge does not undo another process's clear", async (t) => {
+  const d = disk(t);
+  for (const name of ['a', 'b']) await write(d, 'cache', name, Buffer.alloc(200_000));
+  const merge = d.open().prune();
+  await setImmediate();
+  execFileSync(process.execPath, ['-e', withStore({}, `await store.clear(); store.set(key('c'), 1);`)], {
+    cwd: d.root,
+  });
+  await merge;
+  const store = d.open();
+  assert.deepEqual(
+    [...'abc'].map((name) => store.get(key(name))),
+    [null, null, 1],
+  );
+  assert.deepEqual(d.warnings, []);
+});
+
+test('what a write that the exit cut short has left counts towards the limit', async (t) => {
+  const d = disk(t);
+  const program = `for (let name = 0; name < 8; name++) store.set(key(name), Buffer.alloc(300_000));
+    await store.flush();
+    require('node:fs').writeFileSync('cache/farm-store-v1/loose/cut-short.tmp', Buffer.alloc(600_000));
+    store.set(key('last'), 1);
+    process.exit();`;
+  await d.node(['-e', withStore({ maxSize: 3_000_000 }, program)]);
+  assert.equal(d.open().get(key('last')), 1);
+  assert.ok(spaceOf(d.at('cache')) <= 3_000_000, `${spaceOf(d.at('cache'))} bytes`);
 });

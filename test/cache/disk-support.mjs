@@ -24,3 +24,9 @@ export function disk(t, files) {
   };
   return { ...p, open };
 }
+
+/** A program with `store`, `key` and `assert` in scope. Its warnings go to stderr. */
+export const withStore = (options, body) => `const assert = require('node:assert/strict');
+const key = (name) => Buffer.from(String(name));
+const store = new (require('transform-farm/cache').DiskStore)({ dir: 'cache', ...${JSON.stringify(options)} });
+(async () => { ${body} })();`;

@@ -1,21 +1,16 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { MemoryStore } from 'transform-farm/cache';
 import { transformer } from '../support/farm.mjs';
 import { run } from '../support/project.mjs';
-import { disk, key, spaceOf } from './disk-support.mjs';
+import { disk, key, spaceOf, withStore } from './disk-support.mjs';
 
 const posixOnly = { skip: process.platform === 'win32' };
 const UPPER = { 'transformer.cjs': transformer('return { code: source.toUpperCase() };') };
 const CLEAN = { status: 0, stdout: '', stderr: '' };
-
-/** A program with `store`, `key` and `assert` in scope. Its warnings go to stderr. */
-const withStore = (options, body) => `const assert = require('node:assert/strict');
-const key = (name) => Buffer.from(String(name));
-const store = new (require('transform-farm/cache').DiskStore)({ dir: 'cache', ...${JSON.stringify(options)} });
-(async () => { ${body} })();`;
 
 /** Builds under a shell's limit, checks every result, and gives the hits and the warnings' codes. */
 async function buildUnder(d, limit, jobs, size) {
@@ -47,13 +42,13 @@ test('a kill during a write loses nothing that was flushed, and damages nothing'
   const flushed = [];
   for (const lines of [1, 5, 12, 13]) {
     const child = spawn(process.execPath, ['-e', writer, String(lines * 1000)], { cwd: d.root });
-    let text = '';
+    let printed = '';
     child.stdout.on('data', (chunk) => {
-      text += chunk;
-      if (text.split('\n').length > lines) child.kill('SIGKILL');
+      printed += chunk;
+      if (printed.split('\n').length > lines) child.kill('SIGKILL');
     });
     await once(child, 'close');
-    flushed.push(...text.split('\n').slice(0, -1).map(Number));
+    flushed.push(...printed.split('\n').slice(0, -1).map(Number));
   }
   const store = d.open();
   assert.ok(flushed.length >= 31);
@@ -98,6 +93,36 @@ test('processes that overfill one store at once read no wrong value, and leave i
   assert.ok(spaceOf(d.at('cache')) <= 3_000_000, `${spaceOf(d.at('cache'))} bytes`);
 });
 
+test('clearing a store beside a writer troubles neither', async (t) => {
+  const d = disk(t);
+  const program = `for (let round = 0; round < 300; round++) {
+    store.set(key(round), round);
+    await store.flush();
+    assert.equal(store.get(key(round)) ?? round, round);
+    console.log(round);
+  }`;
+  const writer = spawn(process.execPath, ['-e', withStore({}, program)], { cwd: d.root });
+  const ending = Promise.all([text(writer.stderr), once(writer, 'exit')]);
+  const store = d.open();
+  for await (const _ of writer.stdout) await store.clear();
+  assert.deepEqual([await ending, d.warnings], [['', [0, null]], []]);
+});
+
+test('prune and verify remove nothing that they lack the descriptors to read', posixOnly, async (t) => {
+  const d = disk(t);
+  const program = `for (const name of 'abc') {
+    store.set(key(name), name);
+    await store.flush();
+  }
+  assert.throws(() => { for (;;) require('node:fs').openSync('/dev/null'); }, { code: 'EMFILE' });
+  for (const method of ['prune', 'verify']) await store[method]().catch(() => {});`;
+  const args = ['-c', 'ulimit -n 64 && exec "$0" -e "$1"', process.execPath, withStore({}, program)];
+  const { status, stderr } = await run('sh', args, { cwd: d.root });
+  assert.equal(status, 0, stderr);
+  assert.match(stderr, /EMFILE/);
+  assert.equal((await d.open().stats()).entries, 3);
+});
+
 test('a folder deleted in the middle of a build costs only misses, and fills again', async (t) => {
   const d = disk(t, UPPER);
   const options = { cache: { dir: 'cache' } };
@@ -115,7 +140,11 @@ test('a folder deleted in the middle of a build costs only misses, and fills aga
 for (const size of [1000, 20_000]) {
   test(`a full disk is one warning and leaves no litter, with results of ${size} bytes`, posixOnly, async (t) => {
     const d = disk(t, UPPER);
-    assert.deepEqual(await buildUnder(d, '-f 16', 50, size), { hits: 0, warnings: ['FARM_CACHE'] });
+    // Even a pack of one result is over this limit.
+    assert.deepEqual(await buildUnder(d, size === 1000 ? '-f 1' : '-f 16', 50, size), {
+      hits: 0,
+      warnings: ['FARM_CACHE'],
+    });
     assert.ok(spaceOf(d.at('cache')) <= 0);
     assert.deepEqual(await buildUnder(d, '-n 256', 50, size), { hits: 0, warnings: [] });
     assert.deepEqual(await buildUnder(d, '-f 0', 50, size), { hits: 50, warnings: [] });

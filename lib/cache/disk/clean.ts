@@ -21,18 +21,24 @@ function packLimit({ maxSize }: Limits): number {
 }
 
 /** Gathers entries and writes them as packs of a good size. */
-export function* writePacks(packs: Packs, entries: Iterable<Entry>, limits: Limits, canWait: boolean): Steps<void> {
+export function* writePacks(
+  packs: Packs,
+  entries: Iterable<Entry>,
+  limits: Limits,
+  canWait: boolean,
+  sources?: readonly Table[],
+): Steps<void> {
   let pack: Entry[] = [];
   let bytes = 0;
   for (const entry of entries) {
     pack.push(entry);
     bytes += entry.record.length;
     if (bytes < packLimit(limits) && pack.length < MAX_ROWS) continue;
-    yield* packs.write(pack, canWait);
+    yield* packs.write(pack, canWait, sources);
     pack = [];
     bytes = 0;
   }
-  if (pack.length > 0) yield* packs.write(pack, canWait);
+  if (pack.length > 0) yield* packs.write(pack, canWait, sources);
 }
 
 /** The newest version of each entry. */
@@ -50,6 +56,7 @@ export function latestRows(rows: readonly Row[]): Map<bigint, Row> {
  * `thorough` gives back all the space that it can.
  */
 export function* tidy(packs: Packs, limits: Limits, canWait: boolean, thorough = false): Steps<void> {
+  packs.shortage = undefined;
   const isOver = (): boolean => packs.bytes > roomOf(packs, limits);
   if (thorough || isOver() || performance.now() - packs.sweptAt > SWEEP_INTERVAL_MS) sweep(packs);
   const isSmall = (table: Table): boolean => table.length < packLimit(limits) / 4 && table.count < MAX_ROWS / 4;
@@ -65,6 +72,7 @@ export function* tidy(packs: Packs, limits: Limits, canWait: boolean, thorough =
 
 /** Reads every entry and removes those that are damaged. Gives their number. */
 export function* removeDamaged(packs: Packs, limits: Limits): Steps<number> {
+  packs.shortage = undefined;
   const rows = packs.rowsOf([...packs.tables.values()]);
   const latest = latestRows(rows);
   const damaged = new Set(rows.filter((row) => !packs.read(row) && packs.tables.has(row.table.name)));
@@ -130,24 +138,32 @@ function* evict(packs: Packs, limits: Limits, canWait: boolean, thorough: boolea
     }
   }
   const moved = rows.filter((row) => kept.has(row) && victims.has(row.table));
-  if (victims.size > 0) yield* rewrite(packs, [...victims], moved, limits, canWait);
+  // Old versions go first, so that a reader does not find one alone.
+  const outdated = new Set(
+    rows.filter((row) => row.written < (latest.get(row.id) as Row).written).map((row) => row.table),
+  );
+  const inOrder = [...victims].sort((a, b) => Number(outdated.has(b)) - Number(outdated.has(a)));
+  if (victims.size > 0) yield* rewrite(packs, inOrder, moved, limits, canWait);
 }
 
 /** Replaces tables and their packs with new ones that hold these rows, less any that are damaged. */
 function* rewrite(packs: Packs, tables: Table[], rows: Row[], limits: Limits, canWait: boolean): Steps<void> {
   function* entries(): Generator<Entry> {
     for (const row of rows) {
+      // A copy of an old version could outlive the new one.
+      if ((packs.find(row.id)?.written ?? 0) > row.written) continue;
       // If another process has just moved the row, its copy may be in one of the tables that are about to go.
       const record = packs.readAnyCopy(row);
       if (record) yield { id: row.id, record, written: row.written, used: row.used };
     }
   }
   try {
-    yield* writePacks(packs, entries(), limits, canWait);
+    yield* writePacks(packs, entries(), limits, canWait, tables);
   } catch (error) {
     // On a full disk the limit still holds, at the price of what could not be moved.
     if (packs.bytes <= limits.maxSize) throw error;
   }
+  if (packs.shortage) throw packs.shortage;
   packs.remove(tables);
   sweep(packs, tables);
   packs.saveUses();

@@ -13,6 +13,8 @@ const MAX_LOOSE_BYTES = 256 * 1024;
 const MAX_OPEN_PACKS = 8;
 /** How often a step is tried that another process's cleaning can get in the way of. */
 export const ATTEMPTS = 8;
+/** Errors that say nothing about the file that was being read. */
+const SHORTAGES = new Set(['EMFILE', 'ENFILE', 'ENOMEM']);
 
 const cacache = (): typeof import('cacache') => require('cacache');
 
@@ -27,6 +29,8 @@ export class Packs {
   discarded = 0;
   /** A table has turned out to be gone since the last listing. Its entries have probably moved to an unlisted one. */
   isBehind = false;
+  /** The last read that failed for want of descriptors or memory. What it would have given must not count as lost. */
+  shortage: unknown;
   /** What the last sweep found on disk that no table names, and had to leave. */
   strayBytes = 0;
   sweptAt: number = -Infinity;
@@ -114,10 +118,11 @@ export class Packs {
     return undefined;
   }
 
-  *write(entries: readonly Entry[], canWait: boolean): Steps<void> {
+  /** Copies of rows name their `sources`. They are dropped if all of those go meanwhile, as in a `clear`. */
+  *write(entries: readonly Entry[], canWait: boolean, sources?: readonly Table[]): Steps<void> {
     for (let attempt = 1; ; attempt++) {
       try {
-        return yield* this.#write(entries, canWait && attempt === 1);
+        return yield* this.#write(entries, canWait && attempt === 1, sources);
       } catch (error) {
         // A folder may have been deleted under the write. cacache gives that various codes, so a plain file is next.
         if (attempt === ATTEMPTS || (attempt > 1 && codeOf(error) !== 'ENOENT')) throw error;
@@ -139,7 +144,7 @@ export class Packs {
     this.#open.clear();
   }
 
-  *#write(entries: readonly Entry[], canWait: boolean): Steps<void> {
+  *#write(entries: readonly Entry[], canWait: boolean, sources?: readonly Table[]): Steps<void> {
     // The id leads the pack, so no two packs are alike. cacache would keep a damaged twin in place of a new one.
     const id = randomBytes(12);
     const packId = id.toString('hex');
@@ -147,12 +152,15 @@ export class Packs {
     let packPath = `loose/${packId}`;
     if (canWait && pack.length > MAX_LOOSE_BYTES) packPath = yield* wait(this.#put(packId, pack));
     else this.#writeFile(join(this.folder, packPath), pack);
+    let isInPlace = false;
     try {
-      const name = tableName(packId, entries, pack.length);
-      this.#writeFile(join(this.#tablesFolder, name), encodeTable(packPath, entries, id.length));
-    } catch (error) {
-      fs.rmSync(join(this.folder, packPath), { force: true });
-      throw error;
+      const file = join(this.#tablesFolder, tableName(packId, entries, pack.length));
+      isInPlace = this.#writeFile(file, encodeTable(packPath, entries, id.length), () => {
+        fs.accessSync(join(this.folder, packPath));
+        return sources?.some((source) => fs.existsSync(source.file)) ?? true;
+      });
+    } finally {
+      if (!isInPlace) fs.rmSync(join(this.folder, packPath), { force: true });
     }
   }
 
@@ -164,15 +172,17 @@ export class Packs {
     return withSlashes(relative(this.folder, info.path));
   }
 
-  #writeFile(file: string, bytes: Buffer): void {
+  /** A `clear` that comes after `isWanted` takes the temporary file with it, so none can slip between. */
+  #writeFile(file: string, bytes: Buffer, isWanted = () => true): boolean {
     const temporary = join(this.folder, 'loose', `${randomBytes(12).toString('hex')}.tmp`);
     for (const folder of [dirname(temporary), dirname(file)]) fs.mkdirSync(folder, { recursive: true });
     try {
       fs.writeFileSync(temporary, bytes);
+      if (!isWanted()) return false;
       fs.renameSync(temporary, file);
-    } catch (error) {
+      return true;
+    } finally {
       fs.rmSync(temporary, { force: true });
-      throw error;
     }
   }
 
@@ -208,6 +218,7 @@ export class Packs {
     } catch (error) {
       const file = join(this.#tablesFolder, name);
       if (!(error instanceof DamageError) && codeOf(error) !== 'ENOENT') {
+        if (SHORTAGES.has(codeOf(error) ?? '')) this.shortage = error;
         this.#report(error);
         return undefined;
       }
