@@ -104,6 +104,25 @@ test("a merge does not undo another process's clear", async (t) => {
   assert.deepEqual(d.warnings, []);
 });
 
+test('a merge whose sources go meanwhile leaves no file behind', async (t) => {
+  const d = disk(t);
+  for (const name of ['a', 'b']) await write(d, 'cache', name, Buffer.alloc(200_000));
+  copy(d, 'cache', 'sources');
+  const merge = d.open().prune();
+  await setImmediate();
+  removeFilesOf(d, 'sources');
+  await merge;
+  assert.deepEqual([filesIn(d.at('cache')), d.warnings], [[], []]);
+});
+
+test('what a clear that was cut short has left goes with the next write, and nothing else does', async (t) => {
+  const d = disk(t, { 'cache/farm-store-removed-mine/a': 'kept' });
+  await write(d, 'cache', 'a', 1);
+  fs.renameSync(d.at('cache/farm-store-v1'), d.at(`cache/farm-store-removed-${'0'.repeat(24)}`));
+  await write(d, 'cache', 'b', 2);
+  assert.deepEqual(fs.readdirSync(d.at('cache')).sort(), ['farm-store-removed-mine', 'farm-store-v1']);
+});
+
 test('what a write that the exit cut short has left counts towards the limit', async (t) => {
   const d = disk(t);
   const program = `for (let name = 0; name < 8; name++) store.set(key(name), Buffer.alloc(300_000));

@@ -123,6 +123,24 @@ test('prune and verify remove nothing that they lack the descriptors to read', p
   assert.equal((await d.open().stats()).entries, 3);
 });
 
+test('a store stays within its limit with two descriptors to spare', posixOnly, async (t) => {
+  const d = disk(t);
+  const program = `const fs = require('node:fs');
+  store.set(key('first'), 1);
+  await store.flush();
+  const held = [];
+  assert.throws(() => { for (;;) held.push(fs.openSync('/dev/null')); }, { code: 'EMFILE' });
+  for (const fd of held.slice(-2)) fs.closeSync(fd);
+  for (let name = 0; name < 100; name++) {
+    store.set(key(name), Buffer.alloc(10_000));
+    await store.flush();
+  }`;
+  const args = ['-c', 'ulimit -n 64 && exec "$0" -e "$1"', process.execPath, withStore({ maxSize: 600_000 }, program)];
+  assert.deepEqual(await run('sh', args, { cwd: d.root }), CLEAN);
+  assert.ok(spaceOf(d.at('cache')) <= 600_000, `${spaceOf(d.at('cache'))} bytes`);
+  assert.equal(d.open().get(key(99)).length, 10_000);
+});
+
 test('a folder deleted in the middle of a build costs only misses, and fills again', async (t) => {
   const d = disk(t, UPPER);
   const options = { cache: { dir: 'cache' } };

@@ -165,6 +165,6 @@ function* rewrite(packs: Packs, tables: Table[], rows: Row[], limits: Limits, ca
   }
   if (packs.shortage) throw packs.shortage;
   packs.remove(tables);
-  sweep(packs, tables);
+  sweep(packs);
   packs.saveUses();
 }

@@ -31,6 +31,8 @@ export class Packs {
   isBehind = false;
   /** The last read that failed for want of descriptors or memory. What it would have given must not count as lost. */
   shortage: unknown;
+  /** The packs that this process has removed since the last sweep, which removes what cacache keeps for them. */
+  readonly removed: Pick<Table, 'packId' | 'packPath'>[] = [];
   /** What the last sweep found on disk that no table names, and had to leave. */
   strayBytes = 0;
   sweptAt: number = -Infinity;
@@ -136,7 +138,7 @@ export class Packs {
     this.#index.update(this.tables);
     // All tables first, so that a kill leaves few moments at which an old version of an entry is the only one.
     for (const table of tables) fs.rmSync(table.file, { force: true });
-    for (const table of tables) fs.rmSync(join(this.folder, table.packPath), { force: true });
+    for (const { packId, packPath } of tables) this.#removePack(packId, packPath);
   }
 
   close(): void {
@@ -145,6 +147,8 @@ export class Packs {
   }
 
   *#write(entries: readonly Entry[], canWait: boolean, sources?: readonly Table[]): Steps<void> {
+    // The packs that a merge has read from may hold the last descriptors.
+    this.close();
     // The id leads the pack, so no two packs are alike. cacache would keep a damaged twin in place of a new one.
     const id = randomBytes(12);
     const packId = id.toString('hex');
@@ -160,8 +164,13 @@ export class Packs {
         return sources?.some((source) => fs.existsSync(source.file)) ?? true;
       });
     } finally {
-      if (!isInPlace) fs.rmSync(join(this.folder, packPath), { force: true });
+      if (!isInPlace) this.#removePack(packId, packPath);
     }
+  }
+
+  #removePack(packId: string, packPath: string): void {
+    fs.rmSync(join(this.folder, packPath), { force: true });
+    if (!packPath.startsWith('loose/')) this.removed.push({ packId, packPath });
   }
 
   async #put(packId: string, pack: Buffer): Promise<string> {
@@ -213,12 +222,18 @@ export class Packs {
 
   /** Runs a read of a table or its pack. One that turns out damaged is removed, and one that is gone is forgotten. */
   #guard<Result>(name: string, read: () => Result): Result | undefined {
+    const holdsDescriptors = this.#open.size > 0;
     try {
       return read();
     } catch (error) {
+      const isShortage = SHORTAGES.has(codeOf(error) ?? '');
+      if (isShortage && holdsDescriptors) {
+        this.close();
+        return this.#guard(name, read);
+      }
       const file = join(this.#tablesFolder, name);
       if (!(error instanceof DamageError) && codeOf(error) !== 'ENOENT') {
-        if (SHORTAGES.has(codeOf(error) ?? '')) this.shortage = error;
+        if (isShortage) this.shortage = error;
         this.#report(error);
         return undefined;
       }

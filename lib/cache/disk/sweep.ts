@@ -1,23 +1,26 @@
 import fs from 'node:fs';
-import { join, sep } from 'node:path';
+import { dirname, join, sep } from 'node:path';
+import { finishRemovals } from './folder.js';
 import type { Packs } from './packs.js';
-import { onDisk, type Table } from './table.js';
+import { onDisk } from './table.js';
 
 /** A file that no table names may be a write in progress for this long. After that its writer was killed. */
 const ORPHAN_AGE_MS = 10 * 60_000;
 
 /**
- * Removes what killed writers left behind, the index files of the packs that were just `removed`, and empty folders.
+ * Removes what killed writers left behind, the index files of the packs that were just removed, and empty folders.
  * Notes the size of the stray files that are too young to go.
  */
-export function sweep(packs: Packs, removed: readonly Table[] = []): void {
+export function sweep(packs: Packs): void {
+  finishRemovals(dirname(packs.folder));
   // The pack of a table that could not be read, for want of a descriptor say, would look like an orphan.
   if (!packs.refresh()) return;
   const tables = [...packs.tables.values()];
   const named = new Set(tables.map((table) => join(packs.folder, table.packPath)));
   const liveIds = new Set(tables.map((table) => table.packId));
-  const removedIds = new Set(removed.map((table) => table.packId));
-  const removedPacks = removed.map((table) => join(packs.folder, table.packPath));
+  const removed = packs.removed.splice(0);
+  const removedIds = new Set(removed.map(({ packId }) => packId));
+  const removedPacks = removed.map(({ packPath }) => join(packs.folder, packPath));
   const index = `${packs.folder}${sep}cacache${sep}index-v`;
   let strayBytes = 0;
 
