@@ -129,8 +129,13 @@ test('the build after the output folder is deleted writes all of it again', limi
   }
   fs.renameSync(app.at('out'), app.at('old'));
   app.write({ 'src/a.js': 'edited;' });
-  await sees('out/a.js', 'edited');
+  await until(() => app.exists('out/b.js') && app.exists('out/a.js') && app.read('out/a.js').includes('edited'));
   assert.deepEqual(app.list('out'), ['a.js', 'b.js']);
+
+  // A build that is under way makes the folder anew, so the next finds it there.
+  fs.renameSync(app.at('out'), app.at('older'));
+  app.write({ 'out/a.js': 'edited;', 'src/a.js': 'again;' });
+  await until(() => app.exists('out/b.js') && app.read('out/a.js').includes('again'));
 });
 
 test('--poll watches too', limit, async (t) => {

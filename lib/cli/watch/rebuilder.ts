@@ -42,6 +42,8 @@ export class Rebuilder {
   #failed = new Set<string>();
   #lastFailures = '';
   #lastScanFailures = '';
+  /** Tells the output folder from one that has taken its place. */
+  #outDirId = '';
   #mustBuildAll = true;
   #hasBuilt = false;
 
@@ -128,12 +130,16 @@ export class Rebuilder {
     const doubted = this.#doubted;
     this.#doubted = new Set();
     phases.enter('scan');
-    if (!statOf(flags.outDir)) this.#mustBuildAll = true;
+    if (!statOf(flags.outDir)) this.#outDirId = '';
     createOutDir(flags.outDir);
     const start = Date.now();
     const inputs = this.#inputs.find();
     const found = this.#reach?.scan(inputs) ?? scan(inputs, flags, farms, problems);
     prepareOutDir({ ...flags, deleteDirOnStart: Boolean(flags.deleteDirOnStart) && !this.#hasBuilt }, found);
+    const outDir = statOf(flags.outDir);
+    const outDirId = `${outDir?.ino} ${outDir?.birthtimeNs}`;
+    if (outDirId !== this.#outDirId) this.#mustBuildAll = true;
+    this.#outDirId = outDirId;
     if (this.#reach) phases.enter('transform');
     const reached = await this.#reach?.narrow(found, inputs, problems);
     const { sources } = reached ?? found;
