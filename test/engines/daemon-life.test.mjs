@@ -148,6 +148,22 @@ describe("a daemon's life", { concurrency: 3 }, () => {
     assertOneWarning(p, /could not start/);
   });
 
+  test('a daemon that ends without having listened is not started again', posixOnly, async (t) => {
+    const p = daemonProject(t, { 'quit.sh': '#!/bin/sh\necho started >>"$0.log"\n' });
+    fs.chmodSync(p.at('quit.sh'), 0o755);
+    const { stdout, stderr } = await p.node(
+      p.script(`const { execPath } = process;
+        process.execPath = ${JSON.stringify(p.at('quit.sh'))};
+        farm.on('warning', ({ message }) => {
+          process.execPath = execPath;
+          console.error(message);
+        });
+        console.log((await farm.transform(job('a'))).metadata.parent === process.pid);`),
+    );
+    assert.deepEqual([stdout, p.read('quit.sh.log')], ['true\n', 'started\n']);
+    assert.match(stderr, /could not start: exit code 0/);
+  });
+
   test('other pool options get another daemon', async (t) => {
     const p = daemonProject(t, { 'transformer.cjs': witness('code = typeof gc') });
     const codes = [(await p.build()).code, (await p.build({ execArgv: ['--expose-gc'] })).code];

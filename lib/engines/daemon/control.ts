@@ -22,7 +22,7 @@ export async function findDaemons(isWanted: (root: string) => boolean): Promise<
     const socket = isWanted(readRecord(place)?.root ?? '') ? await dial(place) : undefined;
     // Read again, since a new daemon may have taken the place of the one that was there.
     const record = readRecord(place);
-    if (socket && record) return [{ record, place, socket }];
+    if (socket && record && isWanted(record.root)) return [{ record, place, socket }];
     socket?.destroy();
     return [];
   });

@@ -65,6 +65,8 @@ function takeLock(lock: string): boolean {
 function start(launch: Launch): Start {
   const { spawn } = require('node:child_process') as typeof import('node:child_process');
   const state: Start = {};
+  const lockTime = (): number | undefined => fs.statSync(launch.place.lock, { throwIfNoEntry: false })?.mtimeMs;
+  const lockedAt = lockTime();
   // A client's preloads are for workers. Only under Yarn's Plug'n'Play does the daemon need them, to find its modules.
   const env = { ...process.env, ...(!process.versions.pnp && { NODE_OPTIONS: undefined }) };
   let log: number | undefined;
@@ -79,7 +81,8 @@ function start(launch: Launch): Start {
     })
       .on('error', ({ message }) => (state.failure = message))
       .on('exit', (code, signal) => {
-        if (code === 0) state.hasLeft = true;
+        // A daemon that got as far as listening has removed this client's lock.
+        if (code === 0 && lockTime() !== lockedAt) state.hasLeft = true;
         else state.failure = signal ?? `exit code ${code}`;
       })
       .unref();
