@@ -127,6 +127,11 @@ export function codeOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | null | undefined)?.code;
 }
 
+/** A want of descriptors or memory, which says nothing about the file that was being read. */
+export function isShortage(error: unknown): boolean {
+  return ['EMFILE', 'ENFILE', 'ENOMEM'].includes(codeOf(error) ?? '');
+}
+
 export function messageOf(error: unknown): string {
   return String((error as Error | null | undefined)?.message ?? error);
 }

@@ -1,20 +1,18 @@
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
-import { codeOf } from '../../errors.js';
+import { codeOf, isShortage } from '../../errors.js';
 import { withSlashes } from '../../paths.js';
 import { type Steps, wait } from '../../steps.js';
 import { type Entry, isIntact } from './record.js';
 import { RowIndex } from './row-index.js';
-import { DamageError, encodeTable, isTableName, type Row, readExactly, Table, tableName } from './table.js';
+import { DamageError, encodeTable, isLoose, isTableName, type Row, readExactly, Table, tableName } from './table.js';
 
 /** Loading cacache takes longer than a small build, so a pack below this size is a plain file until it is merged. */
 const MAX_LOOSE_BYTES = 256 * 1024;
 const MAX_OPEN_PACKS = 8;
 /** How often a step is tried that another process's cleaning can get in the way of. */
 export const ATTEMPTS = 8;
-/** Errors that say nothing about the file that was being read. */
-const SHORTAGES = new Set(['EMFILE', 'ENFILE', 'ENOMEM']);
 
 const cacache = (): typeof import('cacache') => require('cacache');
 
@@ -170,7 +168,7 @@ export class Packs {
 
   #removePack(packId: string, packPath: string): void {
     fs.rmSync(join(this.folder, packPath), { force: true });
-    if (!packPath.startsWith('loose/')) this.removed.push({ packId, packPath });
+    if (!isLoose(packPath)) this.removed.push({ packId, packPath });
   }
 
   async #put(packId: string, pack: Buffer): Promise<string> {
@@ -226,14 +224,13 @@ export class Packs {
     try {
       return read();
     } catch (error) {
-      const isShortage = SHORTAGES.has(codeOf(error) ?? '');
-      if (isShortage && holdsDescriptors) {
+      if (isShortage(error) && holdsDescriptors) {
         this.close();
         return this.#guard(name, read);
       }
       const file = join(this.#tablesFolder, name);
       if (!(error instanceof DamageError) && codeOf(error) !== 'ENOENT') {
-        if (isShortage) this.shortage = error;
+        if (isShortage(error)) this.shortage = error;
         this.#report(error);
         return undefined;
       }

@@ -37,6 +37,11 @@ export function onDisk(size: number): number {
   return Math.ceil(size / BLOCK_BYTES) * BLOCK_BYTES;
 }
 
+/** Whether a pack is a plain file, for which cacache keeps nothing. */
+export function isLoose(packPath: string): boolean {
+  return packPath.startsWith('loose/');
+}
+
 export function tableName(packId: string, entries: readonly Entry[], packBytes: number): string {
   return `${packId}-${entries.length}-${packBytes}`;
 }
@@ -98,8 +103,7 @@ export class Table {
     }
     const tableBytes = HEAD_BYTES + this.count * TABLE_BYTES_PER_ENTRY;
     this.length = Number(packBytes) + tableBytes;
-    this.bytes =
-      onDisk(Number(packBytes)) + onDisk(tableBytes) + (this.packPath.startsWith('loose/') ? 0 : CACACHE_BYTES);
+    this.bytes = onDisk(Number(packBytes)) + onDisk(tableBytes) + (isLoose(this.packPath) ? 0 : CACACHE_BYTES);
   }
 
   prefix(index: number): number {

@@ -1,6 +1,6 @@
 import { type Dirent, lstatSync, readdirSync, readlinkSync, realpathSync, type Stats } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
-import { codeOf } from '../../errors.js';
+import { isShortage } from '../../errors.js';
 import { isWithin, prefixOf } from '../../paths.js';
 import { isGone, unreadable } from './errors.js';
 import { type FolderNode, folderNode, linksIn, type TreeNode, UNSURE } from './nodes.js';
@@ -154,8 +154,8 @@ export class Crawl {
   }
 
   #failed(path: string, error: unknown): undefined {
-    // These say nothing about the path, and a map without it would be wrong.
-    if (['EMFILE', 'ENFILE', 'ENOMEM'].includes(codeOf(error) ?? '')) throw unreadable(path, error);
+    // That says nothing about the path, and a map without it would be wrong.
+    if (isShortage(error)) throw unreadable(path, error);
     if (!isGone(error)) this.#settings.warn(unreadable(path, error));
     else if (path.includes('\uFFFD')) this.#settings.warn(unreadable(path, new Error('its name is not valid UTF-8')));
     return undefined;
