@@ -108,6 +108,9 @@ test('clearing a store beside a writer troubles neither', async (t) => {
   assert.deepEqual([await ending, d.warnings], [['', [0, null]], []]);
 });
 
+const runWithFewDescriptors = (d, script) =>
+  run('sh', ['-c', 'ulimit -n 64 && exec "$0" -e "$1"', process.execPath, script], { cwd: d.root });
+
 test('prune and verify remove nothing that they lack the descriptors to read', posixOnly, async (t) => {
   const d = disk(t);
   const program = `for (const name of 'abc') {
@@ -116,8 +119,7 @@ test('prune and verify remove nothing that they lack the descriptors to read', p
   }
   assert.throws(() => { for (;;) require('node:fs').openSync('/dev/null'); }, { code: 'EMFILE' });
   for (const method of ['prune', 'verify']) await store[method]().catch(() => {});`;
-  const args = ['-c', 'ulimit -n 64 && exec "$0" -e "$1"', process.execPath, withStore({}, program)];
-  const { status, stderr } = await run('sh', args, { cwd: d.root });
+  const { status, stderr } = await runWithFewDescriptors(d, withStore({}, program));
   assert.equal(status, 0, stderr);
   assert.match(stderr, /EMFILE/);
   assert.equal((await d.open().stats()).entries, 3);
@@ -135,8 +137,7 @@ test('a store stays within its limit with two descriptors to spare', posixOnly, 
     store.set(key(name), Buffer.alloc(10_000));
     await store.flush();
   }`;
-  const args = ['-c', 'ulimit -n 64 && exec "$0" -e "$1"', process.execPath, withStore({ maxSize: 600_000 }, program)];
-  assert.deepEqual(await run('sh', args, { cwd: d.root }), CLEAN);
+  assert.deepEqual(await runWithFewDescriptors(d, withStore({ maxSize: 600_000 }, program)), CLEAN);
   assert.ok(spaceOf(d.at('cache')) <= 600_000, `${spaceOf(d.at('cache'))} bytes`);
   assert.equal(d.open().get(key(99)).length, 10_000);
 });

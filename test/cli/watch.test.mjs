@@ -41,7 +41,7 @@ function watch(app, args) {
       throw error;
     }
   };
-  return { until, stop, sees: (name, text) => until(() => holds(name, text)) };
+  return { until, stop, holds, sees: (name, text) => until(() => holds(name, text)) };
 }
 
 /** A plugin that replaces the identifier X with the string that `expression` gives. */
@@ -120,7 +120,7 @@ test('watch follows a source that is a link, and a folder that is replaced again
 
 test('the build after the output folder is deleted writes all of it again', limit, async (t) => {
   const app = cliProject(t, { 'src/a.js': 'a;', 'src/b.js': 'b;' });
-  const { until, sees } = watch(app, 'src -d out');
+  const { until, holds, sees } = watch(app, 'src -d out');
   await until();
   // Files as new as these are checked once more, which would hide a lost output.
   for (const text of ['one', 'two']) {
@@ -129,13 +129,13 @@ test('the build after the output folder is deleted writes all of it again', limi
   }
   fs.renameSync(app.at('out'), app.at('old'));
   app.write({ 'src/a.js': 'edited;' });
-  await until(() => app.exists('out/b.js') && app.exists('out/a.js') && app.read('out/a.js').includes('edited'));
+  await until(() => app.exists('out/b.js') && holds('out/a.js', 'edited'));
   assert.deepEqual(app.list('out'), ['a.js', 'b.js']);
 
   // A build that is under way makes the folder anew, so the next finds it there.
   fs.renameSync(app.at('out'), app.at('older'));
   app.write({ 'out/a.js': 'edited;', 'src/a.js': 'again;' });
-  await until(() => app.exists('out/b.js') && app.read('out/a.js').includes('again'));
+  await until(() => app.exists('out/b.js') && holds('out/a.js', 'again'));
 });
 
 test('--poll watches too', limit, async (t) => {
